@@ -1,0 +1,1 @@
+"""Extremum estimation for applied economists."""

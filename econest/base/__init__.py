@@ -1,0 +1,1 @@
+"""The estimator that every model subclasses, its kinds, and their results."""

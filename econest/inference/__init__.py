@@ -1,0 +1,1 @@
+"""Covariances, tests, the bootstrap and partial effects, for any model."""

@@ -1,0 +1,1 @@
+"""Linear algebra, derivatives and sums over blocks of rows."""
