@@ -33,7 +33,12 @@ def load(name: str) -> pd.DataFrame:
         The data under the source's column names. ``lutkepohl`` and ``macrodata`` are indexed
         by quarter, so that ``df.loc[:"1978Q4"]`` selects a sample.
     """
-    frame = pd.read_csv(_folder() / _entry(name)["file"], float_precision="round_trip")
+    path = _folder() / _entry(name)["file"]
+    frame = pd.read_csv(path)
+    # The CSV parser of pandas 2 can miss the last bit of a double; converting the text cannot.
+    floats = list(frame.select_dtypes("floating"))
+    if floats:
+        frame[floats] = pd.read_csv(path, usecols=floats, dtype=object).astype(float)
     if name == "lutkepohl":
         frame["qtr"] = pd.to_datetime(frame["qtr"])
         frame.index = pd.PeriodIndex(frame["qtr"], freq="Q", name="period")
