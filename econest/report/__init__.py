@@ -1,0 +1,7 @@
+"""Tables and plots of plain values."""
+
+from econest.report.numbers import format_number
+from econest.report.summary import Displayed, Summary
+from econest.report.table import Table, coefficient_table
+
+__all__ = ["Displayed", "Summary", "Table", "coefficient_table", "format_number"]

@@ -1,0 +1,54 @@
+"""Numbers as text, one at a time or in a column that shares its decimals."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from numbers import Integral
+
+# Outside this range, fixed notation is mostly zeros.
+TINY, HUGE = 1e-4, 1e9
+
+
+def format_number(x: float, digits: int = 6) -> str:
+    """Write a number to ``digits`` significant digits, without trailing zeros.
+
+    Integers are written in full. Tiny and huge values take an exponent, and NaN is ``"."``.
+    """
+    if isinstance(x, Integral):
+        return str(int(x))
+    x = float(x)
+    if math.isnan(x):
+        return "."
+    if is_moderate(x) and decimals_for(x, digits) == 0:
+        return f"{x:.0f}"
+    return f"{x + 0.0:.{digits}g}"
+
+
+def is_moderate(x: float) -> bool:
+    """Tell whether a number's digits show well without an exponent."""
+    return TINY <= abs(x) < HUGE
+
+
+def decimals_for(x: float, digits: int) -> int:
+    """Return the decimals that give a finite number ``digits`` significant digits."""
+    exponent = int(f"{x:.{digits - 1}e}".partition("e")[2])
+    return max(digits - 1 - exponent, 0)
+
+
+def shared_decimals(values: Iterable[float], digits: int) -> int:
+    """Return decimals that give the largest value ``digits`` digits, and any other two fewer."""
+    sizes = [abs(x) for x in values if is_moderate(x)] or [1.0]
+    return max(decimals_for(max(sizes), digits), decimals_for(min(sizes), digits - 2))
+
+
+def format_fixed(x: float, decimals: int, *, most: int, exponent_digits: int) -> str:
+    """Write a number with ``decimals`` decimals, or fewer to stay within ``most`` digits.
+
+    One that would lose its digits that way is written with an exponent and ``exponent_digits``.
+    """
+    if not math.isfinite(x):
+        return format_number(x)
+    if x != 0 and (not is_moderate(x) or decimals < decimals_for(x, 1)):
+        return f"{x:.{exponent_digits - 1}e}"
+    return f"{x + 0.0:.{min(decimals, decimals_for(x, most))}f}"

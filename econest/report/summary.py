@@ -1,0 +1,179 @@
+"""A page of results: a title, facts, tables and notes."""
+
+from __future__ import annotations
+
+import itertools
+import textwrap
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from econest.report import layout
+from econest.report.escape import for_html, for_latex, for_markdown, one_line
+from econest.report.layout import PAGE_WIDTH, Cell, display_width
+from econest.report.numbers import TINY, format_number
+from econest.report.table import Document, Table, html_block, is_number, label
+
+_GUTTER = 4
+_HALF = (PAGE_WIDTH - _GUTTER) // 2
+
+_Fact = tuple[str, Cell]
+
+
+class Summary(Document):
+    """A page of results that prints, shows in a notebook and exports.
+
+    Parameters
+    ----------
+    title : str
+        The heading.
+    facts : mapping of str to str, int, float or bool
+        Shown in two columns above the tables. A long fact gets a line of its own.
+    tables : sequence of Table
+        Shown in turn.
+    notes : sequence of str
+        Shown below the tables, a paragraph each.
+    """
+
+    def __init__(
+        self,
+        title: str,
+        facts: Mapping[str, object] | None = None,
+        tables: Sequence[Table] = (),
+        notes: Sequence[str] = (),
+    ) -> None:
+        self.title = one_line(title)
+        self.facts = dict(facts or {})
+        self.tables = tuple(tables)
+        self.notes = tuple(map(one_line, notes))
+
+    def as_text(self) -> str:
+        """Return plain text for a fixed-width font."""
+        long, pairs = self._arrange()
+        tables = [table.as_text() for table in self.tables]
+        halves = [max((_width(pair[side]) for pair in pairs), default=0) for side in (0, 1)]
+        needed = [len(table.rpartition("\n")[2]) for table in tables]
+        needed += [sum(halves) + _GUTTER, display_width(self.title), *map(_width, long)]
+        width = min(max(needed), PAGE_WIDTH)
+        spare = max(width - _GUTTER - sum(halves), 0)
+        halves = [halves[0] + spare // 2, halves[1] + spare - spare // 2]
+
+        head = [*_wrap(self.title, width), "=" * width] if self.title else []
+        for name, cell in long:
+            head += _wrap(f"{name}: {cell.text}", width, indent=4)
+        for pair in pairs:
+            head.append((" " * _GUTTER).join(map(_spread, pair, halves)).rstrip())
+        notes = [line for note in self.notes for line in _wrap(note, max(width, 60), indent=2)]
+        body = "\n".join(filter(None, ["\n\n".join(tables), *notes]))
+        return ("\n\n" if self.facts else "\n").join(filter(None, ["\n".join(head), body]))
+
+    def as_html(self) -> str:
+        """Return HTML."""
+        long, pairs = self._arrange()
+        rows = [_html_fact(fact, span=3) for fact in long]
+        rows += [_html_fact(left) + _html_fact(right) for left, right in pairs]
+        facts = "\n".join(f"<tr>{row}</tr>" for row in rows)
+        parts = [f'<table style="max-width:52em;margin:6px 0">\n{facts}\n</table>'] if rows else []
+        parts += [table.as_html() for table in self.tables]
+        style = "font-size:90%;max-width:52em"
+        parts += [f'<div style="{style}">{for_html(note)}</div>' for note in self.notes]
+        return html_block(self.title, parts)
+
+    def as_latex(self) -> str:
+        r"""Return LaTeX for the body of a document that has ``\usepackage{booktabs}``."""
+        long, pairs = self._arrange()
+        parts = [rf"\textbf{{{for_latex(self.title)}}}"] if self.title else []
+        if long:
+            parts.append(_latex_paragraphs([f"{name}: {cell.text}" for name, cell in long]))
+        if pairs:
+            rows = [" & ".join(map(_latex_fact, pair)) + r" \\" for pair in pairs]
+            parts.append("\n".join([r"\begin{tabular}{lr@{\qquad}lr}", *rows, r"\end{tabular}"]))
+        parts += [table.as_latex() for table in self.tables]
+        if self.notes:
+            parts.append(_latex_paragraphs(self.notes, r"\footnotesize"))
+        body = "\n\n\\smallskip\n".join(parts)
+        return f"\\begin{{center}}\\small\\setlength{{\\tabcolsep}}{{4pt}}\n{body}\n\\end{{center}}"
+
+    def as_markdown(self) -> str:
+        """Return Markdown, with pipe tables."""
+        facts = [f"- {for_markdown(f'{name}: {cell.text}')}" for name, cell in self._cells()]
+        parts = [f"**{for_markdown(self.title)}**" if self.title else "", "\n".join(facts)]
+        parts += [table.as_markdown() for table in self.tables]
+        return "\n\n".join(filter(None, [*parts, *map(for_markdown, self.notes)]))
+
+    def as_csv(self) -> str:
+        """Return CSV, with numbers unrounded and an apostrophe before text like ``=1+1``."""
+        head = [[Cell(self.title)]] if self.title else []
+        head += [[Cell(name), cell] for name, cell in self._cells()]
+        parts = [layout.comma_separated(head), *(table.as_csv() for table in self.tables)]
+        parts.append(layout.comma_separated([Cell(note)] for note in self.notes))
+        return "\n".join(filter(None, parts))
+
+    def _cells(self) -> list[_Fact]:
+        return [(one_line(name), fact_cell(value)) for name, value in self.facts.items()]
+
+    def _arrange(self) -> tuple[list[_Fact], list[tuple[_Fact, _Fact]]]:
+        """Return the facts too long for half a page, and the rest in rows of two."""
+        facts = self._cells()
+        short = [fact for fact in facts if _width(fact) <= _HALF]
+        middle = (len(short) + 1) // 2
+        pairs = itertools.zip_longest(short[:middle], short[middle:], fillvalue=("", Cell()))
+        return [fact for fact in facts if _width(fact) > _HALF], list(pairs)
+
+
+class Displayed(ABC):
+    """Makes an object show as its summary, at a prompt and in a notebook."""
+
+    @abstractmethod
+    def summary(self) -> Summary:
+        """Return the page that shows this object."""
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def __str__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def fact_cell(value: Any) -> Cell:
+    """Format a statistic that stands alone."""
+    if not is_number(value):
+        return Cell(label(value))
+    # Log-likelihoods are read for their differences, and tiny p-values for their size.
+    digits = 8 if abs(value) >= 100 else 6 if abs(value) >= TINY else 4
+    return Cell(format_number(value, digits), value)
+
+
+def _width(fact: _Fact) -> int:
+    return display_width(fact[0]) + 2 + display_width(fact[1].text)
+
+
+def _spread(fact: _Fact, width: int) -> str:
+    return fact[0] + " " * (width - _width(fact) + 2) + fact[1].text
+
+
+def _wrap(text: str, width: int, indent: int = 0) -> list[str]:
+    return textwrap.wrap(
+        text, width, subsequent_indent=" " * indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _html_fact(fact: _Fact, span: int = 1) -> str:
+    style = "padding:2px 8px;text-align:"
+    side = "right" if span == 1 else "left"
+    return (
+        f'<th style="{style}left;font-weight:normal">{for_html(fact[0])}</th>'
+        f'<td colspan="{span}" style="{style}{side}">{for_html(fact[1].text)}</td>'
+    )
+
+
+def _latex_fact(fact: _Fact) -> str:
+    return f"{for_latex(fact[0])} & {layout.latex_cell(fact[1])}"
+
+
+def _latex_paragraphs(texts: Sequence[str], size: str = "") -> str:
+    body = "\n\n".join(map(for_latex, texts))
+    return f"\\begin{{minipage}}{{0.9\\linewidth}}\\raggedright{size}\n{body}\n\\end{{minipage}}"
