@@ -1,7 +1,16 @@
 """Tables and plots of plain values."""
 
+from econest.report.comparison import Comparison, compare
 from econest.report.numbers import format_number
 from econest.report.summary import Displayed, Summary
 from econest.report.table import Table, coefficient_table
 
-__all__ = ["Displayed", "Summary", "Table", "coefficient_table", "format_number"]
+__all__ = [
+    "Comparison",
+    "Displayed",
+    "Summary",
+    "Table",
+    "coefficient_table",
+    "compare",
+    "format_number",
+]

@@ -60,6 +60,8 @@ def for_html(text: str) -> str:
 def for_markdown(text: str) -> str:
     """Escape text for Markdown, leaving the harmless underscores inside words."""
     marked = re.sub(r"[\\`*\[\]|$~#]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+    # At the start of a line, these would open a list.
+    marked = re.sub(r"^([-+]|\d+[.)])(?= )", lambda m: f"{m[0][:-1]}\\{m[0][-1]}", marked)
     return html.escape(marked, quote=False)
 
 
@@ -86,7 +88,7 @@ def _latex(letter: str) -> str | None:
         return _LATEX[letter]
     if letter.isspace():
         return " "
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if not (base.isascii() or base in _LATEX) or any(mark not in _ACCENTS for mark in marks):
         return None
     code = _LATEX.get(base, base)

@@ -14,7 +14,7 @@ from typing import TypeAlias
 from econest.report.escape import for_csv, for_html, for_latex, for_markdown, one_line
 
 PAGE_WIDTH = 80
-_NUMERAL = re.compile(r"(\(?-?(?:\d+|inf))(\.\d+)?(?:e([-+]\d+))?(.*)")
+_NUMERAL = re.compile(r"(\(?-?(?:\d+|inf)|(?=\.))(\.\d*)?(?:e([-+]\d+))?(.*)")
 
 
 @dataclass(frozen=True)

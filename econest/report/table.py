@@ -80,7 +80,7 @@ class Table(Document):
         table = layout.latex(self.cells, self._left(), self.rules)
         if not self.title:
             return table
-        # A blank line would leave the title behind at a page break.
+        # One box keeps the title with its table at a page break.
         title = for_latex(one_line(self.title))
         return f"\\begin{{tabular}}{{@{{}}c@{{}}}}\n{title} \\\\[2pt]\n{table}\n\\end{{tabular}}"
 
@@ -186,7 +186,7 @@ def _column(values: Sequence[Any], digits: int = 6) -> list[Cell]:
         elif isinstance(x, Integral):
             cells.append(Cell(str(x), x))
         else:
-            cells += [Cell("", x)] if math.isnan(x) else _fixed([float(x)], decimals, digits)
+            cells += [Cell()] if math.isnan(x) else _fixed([float(x)], decimals, digits)
     return cells
 
 

@@ -1,0 +1,329 @@
+"""Several fits side by side, as in a paper."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any, Protocol
+
+import pandas as pd
+
+from econest.errors import (
+    SpecificationError,
+    check_choice,
+    check_count,
+    check_share,
+    listing,
+    suggest,
+)
+from econest.report.layout import Cell
+from econest.report.numbers import decimals_for, format_fixed, format_number, is_moderate
+from econest.report.summary import Displayed, Summary
+from econest.report.table import Table, is_number, label
+
+_DENSITIES = {"probit": 1 / math.sqrt(2 * math.pi), "logit": 0.25, "lpm": 1.0}
+_STARS = (0.1, 0.05, 0.01)
+_STATISTICS = {
+    "nobs": "Observations",
+    "clusters": "Clusters",
+    "llf": "Log-likelihood",
+    "prsquared": "Pseudo R²",
+    "rsquared": "R²",
+    "rsquared_adj": "Adjusted R²",
+    "ssr": "Sum of squared residuals",
+    "aic": "AIC",
+    "bic": "BIC",
+    "j": "J statistic",
+    "j_pvalue": "p-value of J",
+}
+
+
+class Comparable(Protocol):
+    """What :func:`compare` reads from a fit."""
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Their p-values."""
+
+    @property
+    def statistics(self) -> Mapping[str, float]:
+        """Numbers for the foot of the table."""
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of standard errors."""
+
+    @property
+    def title(self) -> str:
+        """The column's default heading."""
+
+    @property
+    def converged(self) -> bool:
+        """Whether the estimates are an optimum."""
+
+    @property
+    def index_scale(self) -> tuple[float, Collection[str]] | None:
+        """For a binary model, the slope of its link at zero and the names of its slopes."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Comparison(Displayed):
+    """A table of several fits, made by :func:`compare`.
+
+    Attributes
+    ----------
+    params, bse, pvalues : DataFrame
+        The estimates shown, their standard errors and p-values: a column for each fit, with NaN
+        where it lacks a term. Rows keep the terms' own names, whatever their labels.
+    """
+
+    params: pd.DataFrame
+    bse: pd.DataFrame
+    pvalues: pd.DataFrame
+    _page: Summary
+    _sheet: Summary
+
+    def summary(self) -> Summary:
+        """Return the table with its notes."""
+        return self._page
+
+    def as_text(self) -> str:
+        """Return plain text for a fixed-width font."""
+        return self._page.as_text()
+
+    def as_html(self) -> str:
+        """Return HTML."""
+        return self._page.as_html()
+
+    def as_latex(self) -> str:
+        r"""Return LaTeX for the body of a document that has ``\usepackage{booktabs}``."""
+        return self._page.as_latex()
+
+    def as_markdown(self) -> str:
+        """Return Markdown, with a pipe table."""
+        return self._page.as_markdown()
+
+    def as_csv(self) -> str:
+        """Return CSV, with rows of unrounded estimates, standard errors and p-values.
+
+        There are no stars or parentheses: spreadsheets read ``(0.025)`` as a negative number.
+        """
+        return self._sheet.as_csv()
+
+
+def compare(
+    models: Mapping[str, Comparable] | Sequence[Comparable],
+    *,
+    rescale: str | None = None,
+    stars: bool | Sequence[float] | None = True,
+    stats: str | Sequence[str] | None = None,
+    labels: Mapping[str, str] | None = None,
+    keep: str | Sequence[str] | None = None,
+    digits: int = 3,
+) -> Comparison:
+    """Put several fits, or their partial effects, side by side.
+
+    Parameters
+    ----------
+    models : dict or list
+        Results or Estimates. A dict's keys head the columns.
+    rescale : {"probit", "logit", "lpm"}, optional
+        Put the slopes of binary models on this model's scale. Slopes and their errors are
+        multiplied by g(0) / h(0), where g is the density of the fit's link and h the target's:
+        1 for the LPM, 0.399 for probit and 0.25 for logit. This equates the effects at a
+        probability of one half, so it is rough for rare or near-certain outcomes. Intercepts are
+        left out.
+    stars : bool or sequence of float, default True
+        An estimate gets a star for each level that its p-value is below. True means
+        ``(0.1, 0.05, 0.01)``.
+    stats : list of str, optional
+        The statistics at the foot, such as ``["nobs", "llf", "aic"]``. By default, all that the
+        fits have.
+    labels : dict, optional
+        Text to show in place of the name of a term or a statistic.
+    keep : list of str, optional
+        The terms to show, in order. By default, all.
+    digits : int, default 3
+        Decimals to show. Small numbers get more, to keep this many significant digits, and
+        large ones fewer.
+
+    Returns
+    -------
+    Comparison
+        Shows at a prompt and in a notebook, and exports to five formats.
+    """
+    fits = _by_heading(models)
+    levels = _star_levels(stars)
+    digits = check_count("digits", digits)
+    if rescale is not None:
+        check_choice("rescale", rescale, _DENSITIES)
+
+    columns = {heading: _estimates(heading, fit, rescale) for heading, fit in fits.items()}
+    known = _union(column.index for column in columns.values())
+    every_term = _union(map(label, fit.params.index) for fit in fits.values())
+    available = _union(fit.statistics for fit in fits.values())
+    in_order = [key for key in _union([_STATISTICS, available]) if key in available]
+    terms = _select("keep", keep, known)
+    keys = _select("stats", stats, in_order)
+    if not isinstance(labels, Mapping | None):
+        raise SpecificationError("labels must be a dict from a name to the text to show for it.")
+    _select("labels", list(labels or {}), every_term + available)
+
+    params, bse, pvalues = (
+        pd.DataFrame({head: column[part].reindex(terms) for head, column in columns.items()})
+        for part in ("params", "bse", "pvalues")
+    )
+    header = [Cell(label(heading)) for heading in fits]
+    page, sheet = [[Cell(), *header]], [[Cell("term"), Cell("statistic"), *header]]
+    for term in terms:
+        name = Cell(label((labels or {}).get(term, term)))
+        marks = ["*" * sum(p < level for level in levels) for p in pvalues.loc[term]]
+        pairs = zip(params.loc[term], marks, strict=True)
+        page.append([name, *(_cell(x, digits, "{}" + mark) for x, mark in pairs)])
+        page.append([Cell(), *(_cell(x, digits, "({})") for x in bse.loc[term])])
+        for part, frame in [("coef", params), ("std err", bse), ("p-value", pvalues)]:
+            sheet.append([name, Cell(part), *(Cell(value=x) for x in frame.loc[term])])
+    rules = (1, len(page))
+    foot = _foot(fits.values(), keys, labels or {}, digits)
+    page += foot
+    sheet += [[name, Cell(), *cells] for name, *cells in foot]
+
+    cautions = _cautions(fits, rescale, [term for term in every_term if term not in known])
+    return Comparison(
+        params,
+        bse,
+        pvalues,
+        Summary("", tables=[Table(page, rules=rules)], notes=[*_legend(fits, levels), *cautions]),
+        Summary("", tables=[Table(sheet, stubs=2)], notes=cautions),
+    )
+
+
+def _by_heading(models: Any) -> dict[str, Comparable]:
+    """Return the fits under distinct headings."""
+    given = models.values() if isinstance(models, Mapping) else models
+    fits = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    if not fits:
+        raise SpecificationError("There is nothing to compare. Give a list or a dict of results.")
+    for fit in fits:
+        if not all(hasattr(fit, name) for name in ("params", "bse", "pvalues", "index_scale")):
+            remedy = " Call its fit() first." if hasattr(fit, "fit") else ""
+            raise SpecificationError(
+                f"compare takes econest's results and estimates, not {type(fit).__name__}.{remedy}"
+            )
+    if isinstance(models, Mapping):
+        return dict(zip(models, fits, strict=True))
+    if len({fit.title for fit in fits}) == len(fits):
+        return {fit.title: fit for fit in fits}
+    return {f"({number}) {fit.title}": fit for number, fit in enumerate(fits, 1)}
+
+
+def _star_levels(stars: Any) -> list[float]:
+    if stars is None or isinstance(stars, bool):
+        return list(_STARS) if stars else []
+    if isinstance(stars, Mapping | str):
+        raise SpecificationError("stars must be True, False or levels such as (0.05, 0.01).")
+    levels = stars if isinstance(stars, Iterable) else [stars]
+    return sorted({check_share("Each level in stars", level) for level in levels}, reverse=True)
+
+
+def _estimates(heading: str, fit: Comparable, rescale: str | None) -> pd.DataFrame:
+    """Return a fit's estimates, errors and p-values on the scale asked for."""
+    names = pd.Index([label(name) for name in fit.params.index])
+    if names.has_duplicates:
+        raise SpecificationError(
+            f"{heading!r} has several terms named {listing(names[names.duplicated()])}, "
+            "so its rows cannot be matched. Give the terms distinct names."
+        )
+    frame = pd.DataFrame({"params": fit.params, "bse": fit.bse, "pvalues": fit.pvalues})
+    frame = frame.reindex(fit.params.index).set_axis(names).astype(float)
+    if rescale is None:
+        return frame
+    if fit.index_scale is None:
+        raise SpecificationError(
+            f"{heading!r} cannot be rescaled: only the coefficients of an LPM, a probit or a "
+            "logit can. Leave out rescale=; partial effects are on one scale already."
+        )
+    density, slopes = fit.index_scale
+    frame[["params", "bse"]] *= density / _DENSITIES[rescale]
+    return frame[names.isin(list(slopes))]
+
+
+def _union(groups: Iterable[Iterable[str]]) -> list[str]:
+    return list(dict.fromkeys(name for group in groups for name in group))
+
+
+def _select(option: str, wanted: str | Sequence[str] | None, known: list[str]) -> list[str]:
+    if wanted is None:
+        return known
+    names = [wanted] if isinstance(wanted, str) else _union([wanted])
+    for name in names:
+        if name not in known:
+            raise SpecificationError(
+                f"{option} names {name!r}, which is not in the table. {suggest(name, known)}"
+            )
+    return names
+
+
+def _cell(x: Any, digits: int, pattern: str = "{}") -> Cell:
+    if not is_number(x):
+        return Cell(label(x))
+    if math.isnan(x):
+        return Cell()
+    if isinstance(x, Integral):
+        return Cell(format_number(x), x)
+    decimals = max(digits, decimals_for(x, digits)) if is_moderate(x) else digits
+    text = format_fixed(x, decimals, most=digits + 4, exponent_digits=digits)
+    return Cell(pattern.format(text), x)
+
+
+def _foot(
+    fits: Collection[Comparable], keys: list[str], labels: Mapping[str, str], digits: int
+) -> list[list[Cell]]:
+    rows = []
+    for key in keys:
+        values = [fit.statistics.get(key) for fit in fits]
+        if key in ("nobs", "clusters"):
+            values = [int(x) if x is not None and x % 1 == 0 else x for x in values]
+        name = label(labels.get(key, _STATISTICS.get(key, key)))
+        rows.append([Cell(name), *(_cell(x, digits) for x in values)])
+    if len({fit.cov_type for fit in fits}) > 1:
+        rows.append([Cell("Standard errors"), *(Cell(label(fit.cov_type)) for fit in fits)])
+    if not all(fit.converged for fit in fits):
+        rows.append([Cell("Converged"), *(Cell(label(bool(fit.converged))) for fit in fits)])
+    return rows
+
+
+def _legend(fits: Mapping[str, Comparable], levels: list[float]) -> list[str]:
+    kinds = {fit.cov_type for fit in fits.values()}
+    kind = f" ({kinds.pop()})" if len(kinds) == 1 else ""
+    key = ", ".join(f"{'*' * count} p < {level:g}" for count, level in enumerate(levels, 1))
+    return [f"Standard errors{kind} in parentheses.", *([key] if key else [])]
+
+
+def _cautions(fits: Mapping[str, Comparable], rescale: str | None, left: list[str]) -> list[str]:
+    notes = []
+    if rescale is not None:
+        factors = ", ".join(
+            f"{heading} by {fit.index_scale[0] / _DENSITIES[rescale]:.4g}"
+            for heading, fit in fits.items()
+            if fit.index_scale and not math.isclose(fit.index_scale[0], _DENSITIES[rescale])
+        )
+        notes.append(
+            f"Slopes and errors are rescaled to the {rescale.replace('lpm', 'LPM')} scale"
+            + (f", multiplying {factors}." if factors else ".")
+            + (f" Left out, as no factor applies: {', '.join(left)}." if left else "")
+        )
+    failed = [str(heading) for heading, fit in fits.items() if not fit.converged]
+    if failed:
+        notes.append(f"Did not converge, so not to be relied on: {', '.join(failed)}.")
+    return notes
