@@ -19,7 +19,7 @@ from econest.errors import (
     suggest,
 )
 from econest.report.layout import Cell
-from econest.report.numbers import decimals_for, format_fixed, format_number, is_moderate
+from econest.report.numbers import decimals_for, format_fixed, is_moderate
 from econest.report.summary import Displayed, Summary
 from econest.report.table import Table, is_number, label
 
@@ -280,7 +280,7 @@ def _cell(x: Any, digits: int, pattern: str = "{}") -> Cell:
     if math.isnan(x):
         return Cell()
     if isinstance(x, Integral):
-        return Cell(format_number(x), x)
+        return Cell(str(x), x)
     decimals = max(digits, decimals_for(x, digits)) if is_moderate(x) else digits
     text = format_fixed(x, decimals, most=digits + 4, exponent_digits=digits)
     return Cell(pattern.format(text), x)

@@ -29,7 +29,7 @@ _LATEX = (
     | {symbol: "\\" + symbol for symbol in "&%$#_{}"}
     # At the start of a row, the line break before it would take these for its own arguments.
     | {"[": "{[}", "*": "{*}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"\\": r"\textbackslash{}", "~": r"\ensuremath{\sim}", "^": r"\textasciicircum{}"}
     | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", '"': r"\texttt{\char34}"}
     | {"`": r"\textasciigrave{}", "–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''"}
     | {"…": r"\dots{}", "€": r"\texteuro{}", "£": r"\pounds{}", "¥": r"\textyen{}", "§": r"\S{}"}
@@ -37,6 +37,7 @@ _LATEX = (
     | {"ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "œ": r"\oe{}", "Œ": r"\OE{}"}
     | {"ł": r"\l{}", "Ł": r"\L{}"}
 )
+_MATH_ACCENTS = {"\u0302": "hat", "\u0303": "tilde", "\u0304": "bar", "\u0307": "dot"}
 _ACCENTS = dict(
     zip(
         "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0326\u0327",
@@ -91,6 +92,8 @@ def _latex(letter: str) -> str | None:
     base, *marks = list(unicodedata.normalize("NFD", letter))
     if not (base.isascii() or base in _LATEX) or any(mark not in _ACCENTS for mark in marks):
         return None
+    if base in _MATH and len(marks) == 1 and marks[0] in _MATH_ACCENTS:
+        return rf"\ensuremath{{\{_MATH_ACCENTS[marks[0]]}{{{_MATH[base]}}}}}"
     code = _LATEX.get(base, base)
     for mark in marks:
         code = f"\\{_ACCENTS[mark]}{{{code}}}"

@@ -135,12 +135,11 @@ def lines(
     note: dict[str, Any] = {"color": GUIDE, "fontsize": "small", "textcoords": "offset points"}
     for name, x in (marks or {}).items():
         ax.axvline(x, **style)
-        place = {"xycoords": ("data", "axes fraction"), "rotation": 90} | note
-        ax.annotate(plain(name), (x, 0), (3, 4), va="bottom", **place)
+        place = ("data", "axes fraction")
+        ax.annotate(plain(name), (x, 0), (3, 4), place, va="bottom", rotation=90, **note)
     for name, y in (levels or {}).items():
         ax.axhline(y, **style)
-        place = {"xycoords": ("axes fraction", "data")} | note
-        ax.annotate(plain(name), (1, y), (-2, 3), ha="right", **place)
+        ax.annotate(plain(name), (1, y), (-2, 3), ("axes fraction", "data"), ha="right", **note)
     if _count(ax, "series") > 1:
         _legend(ax)
     return _name_axes(ax, xlabel, ylabel)
@@ -204,11 +203,10 @@ def _is_axes(candidate: object) -> bool:
 
 
 def _new_panels(rows: int, columns: int, size: tuple[float, float]) -> Array:
-    panels: Array
     _, panels = _pyplot().subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
     for panel in panels.flat:
         panel.spines[["top", "right"]].set_visible(False)
-    return panels
+    return np.asarray(panels)
 
 
 def _floats(values: ArrayLike) -> Array:

@@ -88,7 +88,8 @@ class Summary(Document):
         if pairs:
             rows = [" & ".join(map(_latex_fact, pair)) + r" \\" for pair in pairs]
             parts.append("\n".join([r"\begin{tabular}{lr@{\qquad}lr}", *rows, r"\end{tabular}"]))
-        parts += [table.as_latex() for table in self.tables]
+        # A table wider than the text spreads evenly into both margins.
+        parts += [f"\\centerline{{%\n{table.as_latex()}}}" for table in self.tables]
         if self.notes:
             parts.append(_latex_paragraphs(self.notes, r"\footnotesize"))
         body = "\n\n\\smallskip\n".join(parts)

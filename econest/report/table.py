@@ -125,7 +125,7 @@ def coefficient_table(frame: pd.DataFrame, title: str | None = None) -> Table:
     ]
     tables = []
     # Give up digits, first of the limits, only where that brings the table within the page.
-    for digits, fewer in [(7, 0), (7, 1), (7, 2), (6, 1), (6, 2)]:
+    for digits, fewer in [(7, 1), (7, 2), (6, 1), (6, 2)]:
         decimals = shared_decimals(estimate + error, digits)
         columns = [
             *(_fixed(column, decimals, digits) for column in (estimate, error)),
