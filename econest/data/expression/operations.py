@@ -1,0 +1,156 @@
+"""Every operation of the language: how to compute it, and its partial derivatives."""
+
+from __future__ import annotations
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+LARGEST_PRODUCT = 8  # higher integer powers lose fewer digits through pow
+_LEFT_TAIL = -6.0
+
+
+class Operation(NamedTuple):
+    """``compute`` takes arrays; ``partials`` takes the result's node and then its arguments'."""
+
+    compute: Callable[..., Any]
+    partials: Callable[..., Sequence[Any]]
+
+
+def _integer_power(base: Any, exponent: float) -> Any:
+    if exponent < 0:
+        return 1.0 / _integer_power(base, -exponent)
+    if exponent == 1:
+        return base
+    half = _integer_power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half
+
+
+def _mills(z: Any) -> Any:
+    """Return normpdf(z) / normcdf(z) without forming either."""
+    return math.sqrt(2 / math.pi) / special.erfcx(z * -math.sqrt(0.5))
+
+
+def _fraction(z: Any, first: int) -> Any:
+    """Return first / (-z + (first + 1) / (-z + ...)), the continued fraction of mills(z) + z."""
+    fraction = 0.0
+    for level in range(24, first - 1, -1):
+        fraction = level / (fraction - z)
+    return fraction
+
+
+def _mills_gap(z: Any, mills: Any) -> Any:
+    """Return z + mills(z), also in the left tail, where the two cancel."""
+    gap = np.asarray(z + mills)
+    if (far := z < _LEFT_TAIL).any():
+        gap[far] = _fraction(np.asarray(z)[far], 1)
+    return gap[()]
+
+
+def _gap_slope(z: Any, mills: Any, gap: Any) -> Any:
+    """Return the derivative of z + mills(z), which cancels in the same way."""
+    slope = np.asarray(1 - mills * gap)
+    if (far := z < _LEFT_TAIL).any():
+        tail = np.asarray(gap)[far]
+        slope[far] = tail * (_fraction(np.asarray(z)[far], 2) - tail)
+    return slope[()]
+
+
+def _comparison(compare: Callable[..., Any]) -> Operation:
+    def indicator(left: Any, right: Any) -> Any:
+        return np.where(np.isnan(left) | np.isnan(right), np.nan, compare(left, right))[()]
+
+    return Operation(indicator, lambda f, u, v: (0, 0))
+
+
+def _logistic_slope(u: Any) -> Any:
+    return u.apply("logistic") * (-u).apply("logistic")
+
+
+def _power_partials(f: Any, base: Any, exponent: Any) -> Sequence[Any]:
+    return exponent * base ** (exponent - 1), f.apply("power_log", base.apply("log"))
+
+
+INDICATORS = {
+    "<": _comparison(operator.lt),
+    "<=": _comparison(operator.le),
+    ">": _comparison(operator.gt),
+    ">=": _comparison(operator.ge),
+    "==": _comparison(operator.eq),
+    "!=": _comparison(operator.ne),
+    "&": Operation(np.minimum, lambda f, u, v: (0, 0)),
+    "|": Operation(np.maximum, lambda f, u, v: (0, 0)),
+}
+
+UNARY = {
+    "exp": Operation(np.exp, lambda f, u: (f,)),
+    "expm1": Operation(np.expm1, lambda f, u: (u.apply("exp"),)),
+    "log": Operation(np.log, lambda f, u: (1 / u,)),
+    "log1p": Operation(np.log1p, lambda f, u: (1 / (1 + u),)),
+    "log2": Operation(np.log2, lambda f, u: (1 / math.log(2) / u,)),
+    "log10": Operation(np.log10, lambda f, u: (1 / math.log(10) / u,)),
+    "sqrt": Operation(np.sqrt, lambda f, u: (0.5 / f,)),
+    "abs": Operation(np.abs, lambda f, u: (u.apply("sign"),)),
+    "sin": Operation(np.sin, lambda f, u: (u.apply("cos"),)),
+    "cos": Operation(np.cos, lambda f, u: (-u.apply("sin"),)),
+    "tan": Operation(np.tan, lambda f, u: (1 + f**2,)),
+    "arcsin": Operation(np.arcsin, lambda f, u: (((1 - u) * (1 + u)) ** -0.5,)),
+    "arccos": Operation(np.arccos, lambda f, u: (-(((1 - u) * (1 + u)) ** -0.5),)),
+    "arctan": Operation(np.arctan, lambda f, u: (1 / (1 + u**2),)),
+    "sinh": Operation(np.sinh, lambda f, u: (u.apply("cosh"),)),
+    "cosh": Operation(np.cosh, lambda f, u: (u.apply("sinh"),)),
+    "tanh": Operation(np.tanh, lambda f, u: (4 * _logistic_slope(2 * u),)),
+    "arcsinh": Operation(np.arcsinh, lambda f, u: ((1 + u**2) ** -0.5,)),
+    "arccosh": Operation(np.arccosh, lambda f, u: (((u - 1) * (u + 1)) ** -0.5,)),
+    "arctanh": Operation(np.arctanh, lambda f, u: (1 / ((1 - u) * (1 + u)),)),
+    "normpdf": Operation(
+        lambda z: np.exp(-0.5 * z * z) / math.sqrt(2 * math.pi), lambda f, u: (-(u * f),)
+    ),
+    "normcdf": Operation(special.ndtr, lambda f, u: (u.apply("normpdf"),)),
+    "lognormcdf": Operation(special.log_ndtr, lambda f, u: (u.apply("mills"),)),
+    "logistic": Operation(lambda z: 1.0 / (1.0 + np.exp(-z)), lambda f, u: (_logistic_slope(u),)),
+    "gammaln": Operation(special.gammaln, lambda f, u: (u.apply("digamma"),)),
+}
+
+BINARY = {
+    "minimum": Operation(np.minimum, lambda f, u, v: (u.apply("<=", v), u.apply(">", v))),
+    "maximum": Operation(np.maximum, lambda f, u, v: (u.apply(">=", v), u.apply("<", v))),
+    "arctan2": Operation(np.arctan2, lambda f, u, v: (v / (u**2 + v**2), -u / (u**2 + v**2))),
+}
+
+OPERATIONS = {
+    **UNARY,
+    **BINARY,
+    **INDICATORS,
+    "+": Operation(operator.add, lambda f, u, v: (1, 1)),
+    "-": Operation(operator.sub, lambda f, u, v: (1, -1)),
+    "*": Operation(operator.mul, lambda f, u, v: (v, u)),
+    "/": Operation(operator.truediv, lambda f, u, v: (1 / v, f * (-1 / v))),
+    "**": Operation(np.power, _power_partials),
+    "negative": Operation(operator.neg, lambda f, u: (-1,)),
+    "integer_power": Operation(_integer_power, lambda f, u, n: (n * u ** (n - 1), 0)),
+    # The product of a power and the log of its base, whose limit at a power of zero is zero.
+    "power_log": Operation(operator.mul, lambda f, u, v: (v, u)),
+    # Marks a long sum, such as x'b, that second derivatives treat as one quantity.
+    "index": Operation(lambda u: u, lambda f, u: (1,)),
+    # The first argument, which counts as zero where the data make all the others zero.
+    "gate": Operation(lambda u, *others: u, lambda f, u, *others: (1, *[0] * len(others))),
+    "sign": Operation(np.sign, lambda f, u: (0,)),
+    "softplus": Operation(
+        lambda z: np.maximum(z, 0.0) + np.log1p(np.exp(-np.abs(z))),
+        lambda f, u: (u.apply("logistic"),),
+    ),
+    "mills": Operation(_mills, lambda f, u: (-(f * u.apply("mills_gap", f)),)),
+    "mills_gap": Operation(_mills_gap, lambda f, u, mills: (u.apply("gap_slope", mills, f), 0)),
+    "gap_slope": Operation(_gap_slope, lambda f, u, mills, gap: (0, -gap, -mills)),
+    "digamma": Operation(special.digamma, lambda f, u: (u.apply("polygamma", 1),)),
+    "polygamma": Operation(
+        lambda z, n: special.polygamma(int(n), z)[()],
+        lambda f, u, n: (u.apply("polygamma", n + 1), 0),
+    ),
+}

@@ -1,0 +1,32 @@
+"""Splitting of formulas and hypotheses that respects brackets and quotes."""
+
+from __future__ import annotations
+
+import re
+
+QUOTED = r"""`[^`]*`|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
+_PIECE = re.compile(f"{QUOTED}|.", re.DOTALL)
+
+
+def split_top_level(text: str, separator: str) -> list[str]:
+    """Split on a character wherever it stands outside brackets, quotes and backticks.
+
+    As with ``str.split``, the parts keep their spaces and may be empty. Brackets and quotes that
+    do not match are left for the parser of each part to report.
+
+    Examples
+    --------
+    >>> split_top_level("a + f(b, c), `d,e`", ",")
+    ['a + f(b, c)', ' `d,e`']
+    """
+    parts, start, depth = [], 0, 0
+    for match in _PIECE.finditer(text):
+        piece = match.group()
+        if piece == separator and depth == 0:
+            parts.append(text[start : match.start()])
+            start = match.end()
+        elif piece in ("(", "[", "{"):
+            depth += 1
+        elif piece in (")", "]", "}"):
+            depth = max(depth - 1, 0)
+    return [*parts, text[start:]]
