@@ -1,0 +1,1 @@
+"""Discrete choice among several alternatives."""

@@ -1,0 +1,85 @@
+"""The simulated likelihood of a mixed logit.
+
+A person's log-likelihood is the log of the mean over draws of L_r = Π_t P_t(β_r). With posterior
+weights w_r = L_r / Σ L, and g_r and H_r the derivatives of log L_r, the score is s = Σ w_r g_r and
+the Hessian is Σ w_r (g_r g_r′ + H_r) − s s′.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from econest.models.choice.kernels.common import Likelihood, summed
+from econest.models.choice.kernels.mixed_curvature import curvature_for
+from econest.models.choice.kernels.mixed_simulation import Simulator, Workspace, groups
+from econest.models.choice.kernels.mixing import Mixing
+from econest.numerics.types import Array
+
+
+def loglike(
+    params: Array,
+    attributes: Array,
+    available: Array,
+    chosen: Array,
+    draws: Array,
+    *,
+    mixing: Mixing,
+    weights: Array | None = None,
+    order: int = 0,
+    rough: bool = False,
+) -> Likelihood:
+    """Return the simulated log-likelihood and its exact derivatives up to ``order``.
+
+    A block may be of any size: it is worked through in pieces that fit the cache, and blocks of a
+    hundred persons or more spread the cost of setting those up. ``rough`` works on the draws in
+    single precision, which is faster and good for about six digits: enough for start values only.
+    """
+    persons, (rows, entries) = len(chosen), mixing.places
+    weights = np.ones(persons) if weights is None else weights
+    loglikes = np.zeros(persons)
+    scores = np.zeros((persons, mixing.size))
+    hessian = np.zeros((mixing.size, mixing.size))
+    space = Workspace(np.float32 if rough else np.float64)
+    with np.errstate(all="ignore"):
+        for group in groups(attributes, available, chosen):
+            simulator = Simulator(params, group, draws, mixing, space)
+            curvature = curvature_for(simulator, weights[group.persons]) if order >= 2 else None
+            for piece in simulator.pieces(curvature.rows if curvature else 0):
+                simulated = simulator.simulate(piece, shares=order >= 1)
+                loglikes[group.persons[piece]] = simulated.loglikes
+                if curvature:
+                    scores[group.persons[piece]] = curvature.add(piece, simulated)
+                elif order == 1:
+                    gradient = simulator.gradient(piece, simulated)
+                    if simulated.tastes:
+                        simulated.tastes.pull_back(gradient)
+                    gradient *= simulated.posterior[:, None]
+                    moments = gradient @ simulated.basis.swapaxes(1, 2)
+                    scores[group.persons[piece]] = moments[:, rows, entries]
+            if curvature:
+                hessian += curvature.total()
+        if order >= 2:
+            hessian -= (scores.T * weights) @ scores
+        return summed(
+            loglikes, scores if order >= 1 else None, hessian if order >= 2 else None, weights
+        )
+
+
+def posterior(
+    params: Array,
+    attributes: Array,
+    available: Array,
+    chosen: Array,
+    draws: Array,
+    *,
+    mixing: Mixing,
+) -> Array:
+    """Return the weight of each draw given the person's choices: persons × draws, summing to 1."""
+    result = np.full((len(draws), draws.shape[2]), 1 / draws.shape[2])
+    space = Workspace(np.float64)
+    with np.errstate(all="ignore"):
+        for group in groups(attributes, available, chosen):
+            simulator = Simulator(params, group, draws, mixing, space)
+            for piece in simulator.pieces():
+                result[group.persons[piece]] = simulator.simulate(piece, shares=False).posterior
+    return result

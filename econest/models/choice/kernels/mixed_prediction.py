@@ -1,0 +1,128 @@
+"""What a mixed logit predicts: coefficients, probabilities and log-sums, averaged over draws."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from econest.models.choice.kernels.common import softmax
+from econest.models.choice.kernels.mixing import Mixing, Tastes, with_ones
+from econest.numerics.types import Array
+
+_PIECE_CELLS = 400_000
+
+
+class _Piece(NamedTuple):
+    """Some persons at every draw. Arrays run persons × situations × alternatives × draws."""
+
+    persons: slice
+    tastes: Tastes
+    shares: Array
+    log_sums: Array
+    # (1, z) times each draw's weight, persons × 1 × draws × entries: a product with it averages.
+    averager: Array
+
+
+def _pieces(
+    params: Array,
+    attributes: Array,
+    available: Array,
+    draws: Array,
+    mixing: Mixing,
+    draw_weights: Array | None,
+) -> Iterator[_Piece]:
+    _, situations, alternatives, columns = attributes.shape
+    step = max(1, _PIECE_CELLS // (situations * (alternatives + columns) * draws.shape[2]))
+    loadings = mixing.loadings(params)
+    for start in range(0, len(draws), step):
+        persons = slice(start, start + step)
+        basis = with_ones(draws[persons])[:, None]
+        tastes = Tastes(mixing, loadings, basis)
+        utilities = attributes[persons] @ tastes.coefficients
+        shares, log_sums = softmax(utilities, available[persons, ..., None], axis=2)
+        weights = 1 / draws.shape[2] if draw_weights is None else draw_weights[persons, None, None]
+        yield _Piece(persons, tastes, shares, log_sums, (basis * weights).swapaxes(2, 3))
+
+
+def tastes(params: Array, draws: Array, *, mixing: Mixing) -> Array:
+    """Return the tastes at each draw, persons × columns × draws.
+
+    They are the coefficients of utility, or in willingness-to-pay space the price's coefficient
+    and the willingness to pay for each other column.
+    """
+    with np.errstate(all="ignore"):
+        return Tastes(mixing, mixing.loadings(params), with_ones(draws)).tastes
+
+
+def probabilities(
+    params: Array,
+    attributes: Array,
+    available: Array,
+    draws: Array,
+    *,
+    mixing: Mixing,
+    draw_weights: Array | None = None,
+    jacobian: bool = False,
+) -> tuple[Array, Array | None]:
+    """Return every alternative's simulated probability, and its Jacobian.
+
+    ``draw_weights`` (persons × draws, such as the posterior) replace the equal weights of the
+    draws. The Jacobian holds them fixed.
+    """
+    rows, entries = mixing.places
+    result = np.empty(available.shape)
+    slopes = np.empty((*available.shape, mixing.size)) if jacobian else None
+    with np.errstate(all="ignore"):
+        for piece in _pieces(params, attributes, available, draws, mixing, draw_weights):
+            result[piece.persons] = (piece.shares @ piece.averager[..., :1])[..., 0]
+            if slopes is None:
+                continue
+            own = attributes[piece.persons]
+            means = own.swapaxes(2, 3) @ piece.shares
+            gradient = np.empty_like(means)
+            for place in range(available.shape[2]):
+                np.subtract(own[:, :, place, :, None], means, out=gradient)
+                gradient *= piece.shares[:, :, place, None]
+                moments = piece.tastes.pull_back(gradient) @ piece.averager
+                slopes[piece.persons, :, place] = moments[..., rows, entries]
+    return result, slopes
+
+
+def log_sum(
+    params: Array,
+    attributes: Array,
+    available: Array,
+    draws: Array,
+    *,
+    mixing: Mixing,
+    money: int | None = None,
+    draw_weights: Array | None = None,
+    jacobian: bool = False,
+) -> tuple[Array, Array | None]:
+    """Return each situation's mean log-sum, and its Jacobian.
+
+    With ``money``, the price's column, each draw's log-sum is first divided by minus that draw's
+    price coefficient, which gives consumer surplus. Its mean exists only if that coefficient has
+    no density at zero. ``draw_weights`` are as in `probabilities`.
+    """
+    rows, entries = mixing.places
+    result = np.empty(available.shape[:2])
+    slopes = np.empty((*result.shape, mixing.size)) if jacobian else None
+    with np.errstate(all="ignore"):
+        for piece in _pieces(params, attributes, available, draws, mixing, draw_weights):
+            values = piece.log_sums[:, :, None]
+            if money is not None:
+                worth = -1 / piece.tastes.coefficients[:, :, money, None]
+                values = values * worth
+            result[piece.persons] = (values @ piece.averager[..., :1])[..., 0, 0]
+            if slopes is None:
+                continue
+            gradient = attributes[piece.persons].swapaxes(2, 3) @ piece.shares
+            if money is not None:
+                gradient[:, :, money] += values[:, :, 0]
+                gradient *= worth
+            moments = piece.tastes.pull_back(gradient) @ piece.averager
+            slopes[piece.persons] = moments[..., rows, entries]
+    return result, slopes
