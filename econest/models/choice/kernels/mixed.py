@@ -7,6 +7,9 @@ the Hessian is Σ w_r (g_r g_r′ + H_r) − s s′.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from econest.models.choice.kernels.common import Likelihood, summed
@@ -14,6 +17,18 @@ from econest.models.choice.kernels.mixed_curvature import curvature_for
 from econest.models.choice.kernels.mixed_simulation import Simulator, Workspace, groups
 from econest.models.choice.kernels.mixing import Mixing
 from econest.numerics.types import Array
+
+
+@contextmanager
+def _fast_arithmetic() -> Iterator[None]:
+    """Set NumPy up for the inner loop, in this thread alone."""
+    with np.errstate(all="ignore"):
+        # NumPy copies runs shorter than its buffer, which doubles the cost of a row of draws.
+        previous = np.setbufsize(256)
+        try:
+            yield
+        finally:
+            np.setbufsize(previous)
 
 
 def loglike(
@@ -40,7 +55,7 @@ def loglike(
     scores = np.zeros((persons, mixing.size))
     hessian = np.zeros((mixing.size, mixing.size))
     space = Workspace(np.float32 if rough else np.float64)
-    with np.errstate(all="ignore"):
+    with _fast_arithmetic():
         for group in groups(attributes, available, chosen):
             simulator = Simulator(params, group, draws, mixing, space)
             curvature = curvature_for(simulator, weights[group.persons]) if order >= 2 else None
@@ -77,7 +92,7 @@ def posterior(
     """Return the weight of each draw given the person's choices: persons × draws, summing to 1."""
     result = np.full((len(draws), draws.shape[2]), 1 / draws.shape[2])
     space = Workspace(np.float64)
-    with np.errstate(all="ignore"):
+    with _fast_arithmetic():
         for group in groups(attributes, available, chosen):
             simulator = Simulator(params, group, draws, mixing, space)
             for piece in simulator.pieces():
