@@ -1,0 +1,55 @@
+"""The linear program behind separation."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from econest.numerics.blocks import Block, Rows
+from econest.numerics.types import Array
+
+_ADDED = 200
+
+
+def separating_direction(rows: Rows, signed: Callable[[Block], Array], size: int) -> Array | None:
+    """Find d with a′d ≥ 0 for every row a of ``signed(block)`` and a′d > 0 for some, if any.
+
+    The program starts without constraints and takes in the rows that each answer violates most,
+    so it stays small however many rows there are.
+    """
+    from scipy import optimize
+
+    scale = np.max(list(rows.map(lambda b: np.abs(signed(b)).max(axis=0, initial=0.0))), axis=0)
+    scale[scale == 0] = 1.0
+
+    def unit_rows(block: Block) -> Array:
+        matrix = signed(block) / scale
+        lengths = np.abs(matrix).max(axis=1, keepdims=True)
+        return np.asarray(matrix / np.where(lengths > 0, lengths, 1.0))
+
+    total = rows.sum(lambda block: unit_rows(block).sum(axis=0))
+    active = np.zeros((1, size))
+    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    while True:
+        answer = optimize.linprog(
+            -total, -active, np.zeros(len(active)), bounds=(-1, 1), options=options
+        )
+        if not answer.success or -answer.fun < 1e-7:
+            return None
+
+        def violated(block: Block, direction: Array = answer.x) -> Array:
+            matrix = unit_rows(block)
+            margins = matrix @ direction
+            worst = np.argsort(margins)[:_ADDED]
+            return np.asarray(matrix[worst[margins[worst] < -1e-9]])
+
+        found = np.unique(np.vstack(list(rows.map(violated))), axis=0)
+        if not len(found):
+            return np.where(np.abs(answer.x) > 1e-9, answer.x / scale, 0.0)
+        grown = np.unique(
+            np.vstack([active, found[np.argsort(found @ answer.x)[: 5 * _ADDED]]]), axis=0
+        )
+        if len(grown) == len(active):
+            return None
+        active = grown

@@ -1,0 +1,45 @@
+"""Normal and logistic functions that stay accurate far into the tails."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import special
+
+from econest.numerics.types import Array
+
+LOG_2PI = float(np.log(2 * np.pi))
+_TAIL = -8.0
+
+
+def normal_pdf(z: Array) -> Array:
+    """Return the standard normal density."""
+    return np.asarray(np.exp(-0.5 * z * z - 0.5 * LOG_2PI))
+
+
+def log_normal_cdf(z: Array) -> tuple[Array, Array, Array]:
+    """Return log Φ(z), its slope (the inverse Mills ratio) and minus its second derivative."""
+    with np.errstate(all="ignore"):
+        cdf = special.ndtr(z)
+        value = np.log(cdf)
+        slope = normal_pdf(z) / cdf
+        excess = slope + z
+        tail = z < _TAIL
+        if tail.any():
+            # The continued fraction gives slope + z directly, where subtracting would cancel.
+            far = -z[tail]
+            fraction = np.zeros_like(far)
+            for depth in range(24, 0, -1):
+                fraction = depth / (far + fraction)
+            value[tail] = special.log_ndtr(-far)
+            slope[tail] = far + fraction
+            excess[tail] = fraction
+        return value, slope, slope * excess
+
+
+def log_logistic_cdf(z: Array) -> tuple[Array, Array, Array]:
+    """Return log Λ(z), its slope and minus its second derivative."""
+    small = np.exp(-np.abs(z))
+    share = 1.0 / (1.0 + small)
+    value = np.minimum(z, 0.0) - np.log1p(small)
+    small *= share
+    return value, np.where(z < 0, share, small), small * share

@@ -1,0 +1,104 @@
+"""One pool of threads for block work, with BLAS held to one thread while it runs."""
+
+from __future__ import annotations
+
+import contextvars
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from econest.errors import SpecificationError
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_in_worker = contextvars.ContextVar("in_worker", default=False)
+
+
+class _Shared:
+    """What concurrent fits share, so that the last one to finish restores BLAS."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.pools: dict[int, ThreadPoolExecutor] = {}
+        self.controller: Any = None
+        self.limiter: Any = None
+        self.holders = 0
+
+
+_shared = _Shared()
+if hasattr(os, "register_at_fork"):
+    # A forked child inherits the pool but none of its threads.
+    os.register_at_fork(after_in_child=lambda: _Shared.__init__(_shared))
+
+
+def thread_count() -> int:
+    """Return the number of threads to use: ``ECONEST_NUM_THREADS``, or the cores available."""
+    setting = os.environ.get("ECONEST_NUM_THREADS")
+    if setting:
+        if not setting.isdigit() or int(setting) < 1:
+            raise SpecificationError(
+                f"ECONEST_NUM_THREADS is {setting!r}. Set it to a positive whole number."
+            )
+        return int(setting)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+@contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Hold BLAS to one thread, and put the caller's setting back afterwards."""
+    with _shared.lock:
+        if _shared.holders == 0:
+            if _shared.controller is None:
+                from threadpoolctl import ThreadpoolController
+
+                _shared.controller = ThreadpoolController()
+            _shared.limiter = _shared.controller.limit(limits=1, user_api="blas")
+        _shared.holders += 1
+    try:
+        yield
+    finally:
+        with _shared.lock:
+            _shared.holders -= 1
+            if _shared.holders == 0:
+                _shared.limiter.restore_original_limits()
+
+
+def ordered_map(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """Yield ``function(item)`` in the order of the items, computing a few ahead on threads.
+
+    Few tasks wait at a time, which bounds memory and lets Ctrl-C stop the work at once.
+    """
+    if len(items) < 2:
+        yield from map(function, items)
+        return
+    workers = thread_count()
+    with single_threaded_blas():
+        if workers == 1 or _in_worker.get():
+            yield from map(function, items)
+            return
+        with _shared.lock:
+            if workers not in _shared.pools:
+                _shared.pools[workers] = ThreadPoolExecutor(workers, "econest")
+            pool = _shared.pools[workers]
+        pending: deque[Future[R]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(contextvars.copy_context().run, _work, function, item))
+                if len(pending) > 4 * workers:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            for future in pending:
+                future.cancel()
+
+
+def _work(function: Callable[[T], R], item: T) -> R:
+    _in_worker.set(True)
+    return function(item)
