@@ -1,0 +1,165 @@
+"""The one loop behind the gradient methods: θ ← θ + λ M⁻¹ g."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from econest.numerics.evaluation import Evaluation, Need
+from econest.numerics.linalg import Cholesky, solve_modified
+from econest.numerics.types import Array
+from econest.optimize.optimizer import Stop
+from econest.optimize.problem import Problem
+
+_SHORTEST = 2.0**-60
+
+
+@dataclass(frozen=True)
+class Move:
+    """An accepted step: the new point, the evaluation there and the step length λ."""
+
+    point: Array
+    there: Evaluation
+    length: float
+
+
+class Climber:
+    """One run of the loop. A method is a subclass that says what the matrix M is.
+
+    Parameters
+    ----------
+    problem : Problem
+    need : str
+        What each pass computes.
+    expand : bool
+        Whether λ doubles while the objective still rises.
+    """
+
+    #: Steps too small for the objective to register that may pass without a better criterion.
+    patience = 3
+    #: Whether steps near the optimum gain so many digits that going past the tolerance is cheap.
+    fast = True
+
+    def __init__(self, problem: Problem, need: Need, *, expand: bool = False) -> None:
+        self.problem, self.need, self.expand = problem, need, expand
+        self.note = ""
+
+    def matrix(self, x: Array, here: Evaluation, keep: Array) -> Array:
+        """Return M; ``keep`` marks the coordinates that are free to move."""
+        return here.curvature
+
+    def moved(self, step: Array, before: Evaluation, after: Evaluation) -> None:
+        """Learn from an accepted step."""
+
+    def direction(self, x: Array, here: Evaluation, matrix: Array) -> Array:
+        """Return M⁻¹g over the coordinates that no bound holds."""
+        keep = self.problem.inactive(x, here.gradient)
+        while True:
+            direction = np.zeros(len(x))
+            if keep.any():
+                part, gradient = matrix[keep][:, keep], here.gradient[keep]
+                factor = Cholesky.of(part)
+                solved = factor.solve(gradient) if factor else solve_modified(part, gradient)
+                direction[keep] = solved
+            still = keep & self.problem.inactive(x, direction)
+            if (still == keep).all():
+                return direction
+            keep = still
+
+    def run(self, x: Array, maxiter: int) -> Stop:
+        """Iterate until the base's test is met, no step helps, or the iterations run out."""
+        problem = self.problem
+        maxiter = maxiter if problem.maxiter is None else problem.maxiter
+        aim = problem.aim if self.fast else problem.tol
+        ask, best, idle = max(aim**2, 1e-24), np.inf, 0
+        here = problem.evaluate(x, self.need)
+        if not here.finite:
+            return Stop(x, "the objective or its derivatives are not finite")
+        length, note = np.nan, ""
+        for iteration in range(maxiter + 1):
+            self.note = ""
+            matrix = self.matrix(x, here, problem.inactive(x, here.gradient))
+            direction = self.direction(x, here, matrix)
+            gain = float(here.gradient @ direction)
+            criterion = gain / problem.noise(x, here.value)
+            if iteration:
+                problem.record(x, here.value, step=length, criterion=criterion, note=note)
+            lost = gain <= 1e-29 * float(x**2 @ np.abs(matrix.diagonal()))
+            if criterion <= ask or lost:
+                distance = problem.distance(x)
+                if distance <= aim or gain == 0:
+                    return Stop(x, "the gradient vanished")
+                ask = criterion * min(0.25, (aim / distance) ** 2)
+            idle = idle + 1 if criterion >= best and gain <= self.blur(x, here) else 0
+            best = min(best, criterion)
+            if idle > self.patience:
+                return Stop(x, "rounding hides any further gain")
+            if iteration == maxiter:
+                break
+            move = self.advance(x, here, direction)
+            if move is None:
+                return Stop(x, f"no step, down to a length of {_SHORTEST:.0e}, gave a gain")
+            self.moved(move.point - x, here, move.there)
+            x, here, length, note = move.point, move.there, move.length, self.note
+        return Stop(x, f"the iteration limit (maxiter={maxiter}) was reached")
+
+    def blur(self, x: Array, here: Evaluation) -> float:
+        """Return the change in the objective that is too small to trust."""
+        return max(1e-8 * self.problem.noise(x, here.value), 1e-13 * abs(here.value))
+
+    def attempt(self, x: Array, here: Evaluation, trial: Array, eager: bool) -> Evaluation | None:
+        """Evaluate a trial point if it is better; ``eager`` gets the derivatives at once."""
+        step = trial - x
+        slope, blur = float(here.gradient @ step), self.blur(x, here)
+        if 0 < slope <= blur:
+            # Values cannot tell the points apart, but the mean of the two slopes can.
+            there = self.problem.evaluate(trial, self.need)
+            better = there.value >= here.value - 100 * blur and there.gradient @ step > -slope
+            return there if better else None
+        if not eager and self.problem.value(trial) <= here.value:
+            return None
+        there = self.problem.evaluate(trial, self.need)
+        return there if there.value > here.value else None
+
+    def advance(self, x: Array, here: Evaluation, direction: Array) -> Move | None:
+        """Take the step, halving λ until the objective rises."""
+        problem = self.problem
+        for length, trial in self._trials(x, direction):
+            if np.array_equal(trial, x):
+                return None
+            there = self.attempt(x, here, trial, eager=length == 1)
+            if there is None:
+                continue
+            move = Move(trial, there, length)
+            if self.expand and length == 1 and there.value - here.value > self.blur(x, here):
+                return self._expanded(x, direction, move)
+            if length < 1e-6 and not problem.bounded:
+                self.note = "a tiny step: another method may do better"
+            return move
+        return None
+
+    def _trials(self, x: Array, direction: Array) -> Iterator[tuple[float, Array]]:
+        problem = self.problem
+        walls = np.where(direction > 0, problem.upper, problem.lower)
+        with np.errstate(all="ignore"):
+            room = np.where(direction != 0, (walls - x) / direction, np.inf)
+        reach, length = float(room.min()), 1.0
+        while length >= _SHORTEST:
+            yield length, problem.clip(x + length * direction)
+            if length / 2 < reach < length:
+                # Land on the first bound exactly, or the iterations would only creep up to it.
+                yield reach, np.where(room == reach, walls, problem.clip(x + reach * direction))
+            length /= 2
+
+    def _expanded(self, x: Array, direction: Array, move: Move) -> Move:
+        length, best = 1.0, move.there.value
+        while length < 2.0**30:
+            value = self.problem.value(self.problem.clip(x + 2 * length * direction))
+            if value <= best:
+                break
+            length, best = 2 * length, value
+        point = self.problem.clip(x + length * direction)
+        there = self.problem.evaluate(point, self.need)
+        return Move(point, there, length) if there.finite else move

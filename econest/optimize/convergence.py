@@ -1,0 +1,156 @@
+"""The one test of convergence, applied to whatever point an optimizer returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from econest.errors import listing
+from econest.numerics.evaluation import Need
+from econest.numerics.linalg import Cholesky, solve_modified, symmetric, unit_diagonal
+from econest.numerics.types import Array
+from econest.optimize.optimizer import Stop
+from econest.optimize.problem import Problem
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Whether a point is a strict local maximum, and what is wrong with it if not."""
+
+    converged: bool
+    distance: float
+    message: str
+    condition: float = np.nan
+    flat: tuple[tuple[str, ...], ...] = ()
+    active_bounds: tuple[str, ...] = ()
+
+
+def judge(problem: Problem, stop: Stop) -> Verdict:
+    """Require a short Newton step, a curvature that is positive definite, and no plateau."""
+    x, model = stop.point, problem.model
+    here = problem.evaluate(x, model.bread)
+    if not here.finite:
+        return Verdict(
+            False,
+            np.inf,
+            "The objective or its derivatives are not finite where the search ended. "
+            "Try other start values, or bounds that keep the parameters where it is defined.",
+        )
+    params = problem.working(x)
+    on_bound = (params <= model.lower) | (params >= model.upper)
+    active = tuple(name for name, on in zip(model.param_names, on_bound, strict=True) if on)
+    keep = problem.inactive(x, here.gradient)
+    factor = Cholesky.of(here.curvature[keep][:, keep])
+    distance = problem.distance(x)
+    verdict = Verdict(
+        False, distance, "", 1 / factor.rcond if factor else np.inf, active_bounds=active
+    )
+
+    flat = _flat(problem, x, keep) if verdict.condition > 1e4 else ()
+    close = distance <= problem.tol
+    if close and not flat:
+        upward = _upward(problem, x, keep)
+        if upward:
+            return replace(
+                verdict,
+                message=f"The search ended at a saddle point or a minimum: the objective curves "
+                f"upward along {listing(upward)}. Try other start values, or MultiStart.",
+            )
+        plateau = () if model.concave else _plateau(problem, x, keep)
+        if plateau:
+            return replace(
+                verdict,
+                flat=(plateau,),
+                message=f"The objective levels off along {listing(plateau)} instead of reaching a "
+                "peak, so the optimum may be at infinity. Try other start values or bounds, or "
+                "simplify the model.",
+            )
+        return replace(
+            verdict,
+            converged=True,
+            message=f"Converged: within {problem.tol:g} standard errors of the optimum.",
+        )
+    message = ""
+    if not close:
+        remedy = "Raise maxiter, or try" if "maxiter" in stop.reason else "Try"
+        message = (
+            f"The search ended about {distance:.2g} standard errors from an optimum (the tolerance "
+            f"is {problem.tol:g}) because {stop.reason}. {remedy} another method or other start "
+            "values. "
+        )
+    if flat:
+        message += (
+            f"The objective is flat along {'; and along '.join(map(listing, flat))}: these "
+            "parameters are not identified at this point. Fix or remove one of them, or try other "
+            "start values."
+        )
+    return replace(verdict, flat=flat, message=message.strip())
+
+
+def _moving(problem: Problem, keep: Array, direction: Array) -> tuple[str, ...]:
+    """Name the parameters that take a real part in a direction."""
+    names = np.array(problem.names)[keep]
+    return tuple(map(str, names[np.abs(direction) > 0.05 * np.abs(direction).max()]))
+
+
+def _flat(problem: Problem, x: Array, keep: Array) -> tuple[tuple[str, ...], ...]:
+    """Find the directions that change no observation's objective."""
+    model = problem.model
+    curvature, scale = unit_diagonal(problem.evaluate(x, model.bread).curvature[keep][:, keep])
+    # Beside a ridge the Hessian is only nearly singular, but the scores' outer product is exactly.
+    exact: Need = "opg" if model.bread == "hessian" and "opg" in model.offers else model.bread
+    matrix = problem.evaluate(x, exact).curvature[keep][:, keep]
+    if not np.isfinite(matrix).all():
+        return ()
+    scaled, sizes = unit_diagonal(matrix)
+    values, vectors = np.linalg.eigh(symmetric(scaled))
+    found = []
+    for vector in vectors.T[np.abs(values) < (1e-7 if exact == "hessian" else 2e-14)]:
+        direction = vector / sizes * scale
+        if abs(direction @ curvature @ direction) < 1e-4 * (direction @ direction):
+            found.append(_moving(problem, keep, vector))
+    if not found and not Cholesky.of(curvature):
+        values, vectors = np.linalg.eigh(symmetric(curvature))
+        found = [_moving(problem, keep, vector) for vector in vectors.T[np.abs(values) < 1e-12]]
+    return tuple(dict.fromkeys(found))
+
+
+def _upward(problem: Problem, x: Array, keep: Array) -> tuple[str, ...]:
+    """Name the parameters along which the objective curves upward, if there are any."""
+    if problem.model.concave or not problem.model.smooth:
+        return ()
+    curvature = problem.evaluate(x, "hessian").curvature[keep][:, keep]
+    if Cholesky.of(curvature) or not np.isfinite(curvature).all():
+        return ()
+    values, vectors = np.linalg.eigh(symmetric(unit_diagonal(curvature)[0]))
+    # Where J'J is the bread, the Hessian serves only here and may be a numerical one.
+    noise = 0.0 if problem.model.bread == "hessian" else -1e-7
+    return _moving(problem, keep, vectors[:, 0]) if values[0] <= noise else ()
+
+
+def _plateau(problem: Problem, x: Array, keep: Array) -> tuple[str, ...]:
+    """Name the parameters along which a step of a tenth of a standard error loses nothing.
+
+    On an asymptote the Newton step is short in standard errors only because these explode.
+    """
+    if not keep.any() or not problem.model.smooth:
+        return ()
+    here = problem.evaluate(x, problem.model.bread)
+    curvature = here.curvature[keep][:, keep]
+    noise = problem.noise(x, here.value)
+    if noise < 1e-9 * abs(here.value) or problem.distance(x) == 0:
+        return ()
+    directions = [solve_modified(curvature, here.gradient[keep])]
+    values, vectors = np.linalg.eigh(symmetric(curvature))
+    if values[0] < 1e-6 * noise:
+        directions += [vectors[:, 0], -vectors[:, 0]]
+    for direction in directions:
+        bend = direction @ curvature @ direction
+        if bend <= 0:
+            continue
+        trial = x.copy()
+        trial[keep] += 0.1 * np.sqrt(noise / bend) * direction
+        if here.value - problem.value(trial) < 1e-5 * noise:
+            return _moving(problem, keep, direction * np.sqrt(np.abs(curvature.diagonal())))
+    return ()
