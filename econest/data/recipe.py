@@ -1,0 +1,282 @@
+"""The recipe of a design matrix: plain data that rebuild it on any rows."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.data.columns import Values, as_numbers, is_factor
+from econest.data.factors import Factor
+from econest.data.formula import Terms
+from econest.data.slopes import factor_slope
+from econest.data.variables import Variable, slot
+from econest.errors import DataError, SpecificationError
+from econest.numerics.blocks import Block
+from econest.numerics.limits import check_limit
+from econest.numerics.types import Array
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Adjacent columns that are products of the same factors, the first varying fastest.
+
+    Each factor has its contrast matrix, a row per level, or None if it is numeric.
+    """
+
+    factors: tuple[Factor, ...]
+    contrasts: tuple[Array | None, ...]
+    width: int
+
+    @property
+    def keys(self) -> set[str]:
+        """The variables that enter, and the factors, which `Predictors` may treat as variables."""
+        return {key for f in self.factors for key in (f.name, *(v.key for v in f.variables))}
+
+    def parts(self, block: Block, known: dict[str, Values]) -> list[Array]:
+        """Return each factor's columns on a block; ``known`` shares values between pieces."""
+        parts = []
+        for factor, contrast in zip(self.factors, self.contrasts, strict=True):
+            if factor.name not in known:
+                known[factor.name] = _values(factor, block)
+            values = known[factor.name]
+            if contrast is None:
+                parts.append(as_numbers(values, factor.name).reshape(block.size, -1))
+            else:
+                parts.append(contrast[factor.codes(values)])
+        return parts
+
+    def slope(self, block: Block, key: str, spread: float) -> Array:
+        """Return the derivative of the columns in a variable, by the product rule."""
+        parts = self.parts(block, {}) if len(self.factors) > 1 else []
+        total = np.zeros((block.size, self.width))
+        for position, factor in enumerate(self.factors):
+            if factor.levels is None and factor.uses(key):
+                moved = factor_slope(factor, block, key, spread)
+                total += _product([*parts[:position], moved, *parts[position + 1 :]], block.size)
+        return total
+
+
+def _values(factor: Factor, block: Block) -> Values:
+    if not factor.direct and slot(factor.name) in block:
+        return block[slot(factor.name)]
+    values, missing = factor.raw(block)
+    if missing is not None:
+        raise DataError(
+            f"{factor.name!r} is not defined at the values asked for. Choose values inside the "
+            "range where it is."
+        )
+    return values
+
+
+def _product(parts: Sequence[Array], size: int) -> Array:
+    result = parts[0] if parts else np.ones((size, 1))
+    for part in parts[1:]:
+        result = (part[:, :, None] * result[:, None, :]).reshape(size, -1)
+    return result
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a design matrix follows from the variables.
+
+    Attributes
+    ----------
+    pieces : tuple of Piece
+    all_names : tuple of str
+        Every column that the pieces make.
+    kept : tuple of int
+        Those that are in the design.
+    constant : str or None
+        The name of the intercept's column.
+    """
+
+    pieces: tuple[Piece, ...]
+    all_names: tuple[str, ...]
+    kept: tuple[int, ...]
+    constant: str | None = None
+
+    @classmethod
+    def of_columns(cls, names: Sequence[str], constant: str | None) -> Recipe:
+        """Return the recipe of a matrix whose columns are variables themselves."""
+        pieces = tuple(Piece((Factor.plain(Variable.of(name)),), (None,), 1) for name in names)
+        return cls(pieces, tuple(names), tuple(range(len(names))), constant)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The columns of the design."""
+        return tuple(self.all_names[position] for position in self.kept)
+
+    @property
+    def dropped(self) -> tuple[str, ...]:
+        """The columns left out as collinear."""
+        kept = set(self.kept)
+        return tuple(name for position, name in enumerate(self.all_names) if position not in kept)
+
+    def without(self, columns: Sequence[int]) -> Recipe:
+        """Return the recipe less some columns of the design."""
+        return replace(self, kept=tuple(np.delete(self.kept, list(columns)).tolist()))
+
+    @cached_property
+    def placed(self) -> list[tuple[Piece, Array, Array]]:
+        """Each piece in the design, with which of its columns are kept and where they go."""
+        place = np.full(len(self.all_names), -1)
+        place[list(self.kept)] = np.arange(len(self.kept))
+        placed, start = [], 0
+        for piece in self.pieces:
+            targets, start = place[start : start + piece.width], start + piece.width
+            if (targets >= 0).any():
+                placed.append((piece, np.flatnonzero(targets >= 0), targets[targets >= 0]))
+        return placed
+
+    @cached_property
+    def _entered(self) -> dict[str, list[tuple[Piece, Array, Array]]]:
+        entered = defaultdict(list)
+        for entry in self.placed:
+            for key in entry[0].keys:
+                entered[key].append(entry)
+        return dict(entered)
+
+    def using(self, key: str) -> list[tuple[Piece, Array, Array]]:
+        """Return the entries of `placed` that a variable enters."""
+        return self._entered.get(key, [])
+
+    def build(self, block: Block, known: Mapping[str, Values] | None = None) -> Array:
+        """Return the design on a block; ``known`` holds factors that are evaluated already."""
+        matrix, values = np.empty((block.size, len(self.kept)), order="F"), dict(known or {})
+        for piece, own, targets in self.placed:
+            columns = _product(piece.parts(block, values), block.size)
+            matrix[:, targets[0] : targets[-1] + 1] = (
+                columns if len(own) == piece.width else columns[:, own]
+            )
+        return matrix
+
+    def rebuild(self, matrix: Array, block: Block, key: str) -> Array:
+        """Return a design after one variable of its block has changed."""
+        changed, values = matrix.copy(order="K"), dict[str, Values]()
+        for piece, own, targets in self.using(key):
+            changed[:, targets] = _product(piece.parts(block, values), block.size)[:, own]
+        return changed
+
+    def slope(self, block: Block, key: str, spread: float) -> tuple[Array, Array]:
+        """Return the columns that a variable moves, and their derivatives in it, row by row."""
+        found = [(t, piece.slope(block, key, spread)[:, own]) for piece, own, t in self.using(key)]
+        if len(found) == 1:
+            return found[0]
+        where, slopes = zip((np.empty(0, int), np.empty((block.size, 0))), *found, strict=True)
+        return np.concatenate(where), np.hstack(slopes)
+
+    def average(
+        self,
+        point: Block,
+        shares: Mapping[str, Mapping[Any, float]],
+        slope: tuple[str, float] | None = None,
+    ) -> Array:
+        """Return the one row of the design at a point, with some variables at levels' shares.
+
+        With ``slope``, a variable and its spread, return the row's derivative in that variable.
+        """
+        row = np.zeros((1, len(self.kept)))
+        for piece, own, targets in self.using(slope[0]) if slope else self.placed:
+            keys = [key for key in shares if key in piece.keys]
+            cells = list(itertools.product(*(shares[key].items() for key in keys)))
+            grid = point.take(np.zeros(len(cells), dtype=int)).replace(
+                **{slot(key): as_column([c[i][0] for c in cells]) for i, key in enumerate(keys)}
+            )
+            weights = np.array([math.prod(share for _, share in cell) for cell in cells])
+            columns = (
+                piece.slope(grid, *slope) if slope else _product(piece.parts(grid, {}), len(cells))
+            )
+            row[0, targets] = weights @ columns[:, own]
+        return row
+
+
+def as_column(values: Sequence[Any]) -> Values:
+    """Return Python values in the form that blocks hold variables."""
+    if all(isinstance(value, int | float | np.number | np.bool_) for value in values):
+        return np.array(values)
+    codes, levels = pd.factorize(pd.Series(values, dtype=object))
+    return pd.Categorical.from_codes(codes, levels)
+
+
+class _StandIn:
+    """What patsy needs to see of a factor in order to choose its coding and column names."""
+
+    origin = None
+
+    def __init__(self, factor: Factor, values: Values, contrast: Any) -> None:
+        self.factor, self.contrast = factor, contrast
+        self.width = 1 if is_factor(values) or values.ndim == 1 else values.shape[1]
+
+    def name(self) -> str:
+        return self.factor.name
+
+    def memorize_passes_needed(self, state: Any, environment: Any) -> int:
+        return 0
+
+    def eval(self, state: Any, data: Any) -> Any:
+        from patsy.builtins import C
+
+        if self.factor.levels is None:
+            return np.zeros((1, self.width))
+        return C([], self.contrast, levels=self.factor.levels)
+
+
+def code_terms(
+    terms: Terms, factors: Mapping[str, tuple[Factor, Values, Any]], size: int
+) -> Recipe:
+    """Let patsy order and code the terms; ``factors`` gives each one's values and contrast."""
+    import patsy
+
+    stand_ins = {code: _StandIn(*factors[code]) for code in terms.codes}
+    widths = {
+        code: stand_in.width if stand_in.factor.levels is None else len(stand_in.factor.levels)
+        for code, stand_in in stand_ins.items()
+    }
+    counts = {product: math.prod(widths[code] for code in product) for product in terms.products}
+    if counts:
+        widest, total = max(counts, key=counts.__getitem__), sum(counts.values())
+        what = (
+            f"The design would have up to {total:,} columns, {counts[widest]:,} of them from "
+            f"{':'.join(stand_ins[code].name() for code in widest)!r}"
+        )
+        remedy = "If that is an id, leave it out, group its levels or use it for clusters"
+        check_limit("design_columns", total, what, remedy)
+        check_limit("design_cells", total * size, f"{what}, and {total * size:,} cells", remedy)
+    termlist = [patsy.Term([stand_ins[code] for code in product]) for product in terms.products]
+    try:
+        (info,) = patsy.design_matrix_builders(
+            [termlist], lambda: iter([None]), patsy.EvalEnvironment([])
+        )
+    except Exception as error:
+        # A contrast is the user's object, and may fail in any way.
+        raise SpecificationError(
+            f"The terms cannot be coded: {getattr(error, 'message', error)}. Check the contrasts "
+            "and reference levels in C()."
+        ) from None
+    pieces = tuple(
+        Piece(
+            tuple(stand_in.factor for stand_in in subterm.factors),
+            tuple(
+                subterm.contrast_matrices[s].matrix if s in subterm.contrast_matrices else None
+                for s in subterm.factors
+            ),
+            subterm.num_columns,
+        )
+        for subterms in info.term_codings.values()
+        for subterm in subterms
+    )
+    names = tuple(info.column_names)
+    if len(set(names)) < len(names):
+        raise SpecificationError(
+            f"Two columns of the design would be named {max(names, key=names.count)!r}. Rename "
+            "the variable or remove the repeated term."
+        )
+    return Recipe(pieces, names, tuple(range(len(names))), "Intercept" if terms.intercept else None)

@@ -1,0 +1,47 @@
+"""The variables of the data that a model uses, and where a block keeps them."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from econest.data.columns import Values, is_factor, read_column
+from econest.data.frames import find_column
+from econest.data.periods import check_consecutive
+from econest.numerics.types import Array
+
+
+class Variable(NamedTuple):
+    """A column, perhaps lagged. Its key names it in effects and in blocks."""
+
+    key: str
+    column: str
+    lag: int = 0
+
+    @classmethod
+    def of(cls, column: str, lag: int = 0) -> Variable:
+        """Return the variable for a column and a lag."""
+        return cls(f"lag({column}, {lag})" if lag else column, column, lag)
+
+
+def slot(key: str) -> str:
+    """Return the name under which a block holds a variable, apart from the model's own arrays."""
+    return f"${key}"
+
+
+def read_variable(frame: pd.DataFrame, variable: Variable) -> tuple[Values, Array | None]:
+    """Return a variable on all the rows, and the mask of those where it is missing."""
+    key, column, lag = variable
+    if lag and key in frame.columns:
+        column, lag = key, 0
+    values, missing = read_column(find_column(frame, column))
+    if not lag:
+        return values, missing
+    check_consecutive(frame.index, f"{key}")
+    source = np.arange(len(frame)) - lag
+    outside = (source < 0) | (source >= len(frame))
+    source[outside] = 0
+    shifted = values[source] if is_factor(values) else np.asarray(values)[source]
+    return shifted, outside if missing is None else outside | missing[source]
