@@ -5,16 +5,26 @@ from __future__ import annotations
 import difflib
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from types import FrameType
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 
 class EconestError(Exception):
-    """The root of every error that econest raises."""
+    """The root of every error that econest raises.
+
+    Attributes
+    ----------
+    history : DataFrame or None
+        The iterations so far, when the error ended a fit.
+    """
+
+    history: Any = None
 
 
 class DataError(EconestError, ValueError):
@@ -68,7 +78,25 @@ def _is_internal(frame: FrameType) -> bool:
 
 def warn(message: str, category: type[EconestWarning]) -> None:
     """Give a warning that points at the user's own line."""
-    warnings.warn(message, category, stacklevel=caller()[1])
+    held = _held.get()
+    if held is None:
+        warnings.warn(message, category, stacklevel=caller()[1])
+    else:
+        held.append(category(message))
+
+
+_held: ContextVar[list[EconestWarning] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[EconestWarning]]:
+    """Collect econest's warnings instead of giving them, without touching the warning filters."""
+    held: list[EconestWarning] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -1,0 +1,347 @@
+"""Covariances: each is a short function that gives a bread and a meat."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from econest.errors import (
+    DataError,
+    IdentificationError,
+    InferenceWarning,
+    SpecificationError,
+    check_choice,
+    listing,
+    warn,
+)
+from econest.inference import meat
+from econest.inference.meat import Clusters, Kernel
+from econest.inference.resampling import Scheme, replicate
+from econest.inference.solution import Draw, Estimator, Sandwich, Scorer, Solution
+from econest.numerics.blocks import Block
+from econest.numerics.evaluation import Need
+from econest.numerics.linalg import symmetric, unit_diagonal
+from econest.numerics.types import Array
+
+CLASSICAL = ("nonrobust", "hessian", "expected", "opg")
+"""The covariances that rest on the information identity."""
+
+_FEW_CLUSTERS = 20
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """A covariance matrix, kept as ``basis @ inner @ basis.T`` so that no digits cancel in use.
+
+    Attributes
+    ----------
+    words : str
+        How it was estimated, for a summary.
+    notes : tuple of str
+        Reasons for caution.
+    pinned : ndarray of bool or None
+        Entries that are fixed, whose variance is exactly zero.
+    """
+
+    inner: Array
+    words: str = ""
+    basis: Array | None = None
+    pinned: Array | None = None
+    notes: tuple[str, ...] = ()
+
+    def _inward(self, jacobian: Array) -> Array:
+        jacobian = jacobian if self.pinned is None else jacobian * ~self.pinned
+        return jacobian if self.basis is None else jacobian @ self.basis
+
+    def project(self, jacobian: Array) -> Covariance:
+        """Return the delta-method covariance of functions with this Jacobian."""
+        return replace(self, basis=self._inward(jacobian), pinned=None)
+
+    def variances(self, jacobian: Array) -> Array:
+        """Return only the variances of functions with this Jacobian."""
+        moved = self._inward(jacobian)
+        return np.asarray(((moved @ self.inner) * moved).sum(axis=1))
+
+    @cached_property
+    def matrix(self) -> Array:
+        """The matrix itself."""
+        full = self.inner if self.basis is None else self.basis @ self.inner @ self.basis.T
+        if self.pinned is not None:
+            full = np.where(self.pinned | self.pinned[:, None], 0.0, full)
+        return symmetric(full)
+
+
+@dataclass(frozen=True)
+class Request:
+    """A kind of covariance with its options, checked against a model before any work."""
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, model: Estimator, cov_type: object, options: object = None) -> Request:
+        """Check ``cov_type`` and ``cov_kwds``."""
+        known = {name.lower(): name for name in FORMS}
+        name = check_choice("cov_type", known.get(str(cov_type).lower(), str(cov_type)), FORMS)
+        form, options = FORMS[name], {} if options is None else options
+        if not isinstance(options, Mapping):
+            raise SpecificationError("cov_kwds must be a dict, such as {'groups': 'state'}.")
+        if unknown := [key for key in options if key not in form.keys]:
+            takes = f"takes {listing(form.keys)}" if form.keys else "takes no options"
+            raise SpecificationError(
+                f"{listing(unknown)} is not an option of cov_type={name!r}, which {takes}."
+            )
+        if not form.applies(model):
+            usable = [other for other, entry in FORMS.items() if entry.applies(model)]
+            raise SpecificationError(
+                f"cov_type={name!r} has no meaning for this {type(model).__name__}, which has no "
+                f"{form.lacks(model)}. Use one of {listing(usable, 20)}."
+            )
+        return cls(name, form.read(model, **options))
+
+    @property
+    def classical(self) -> bool:
+        """Whether it assumes the information identity."""
+        return self.name in CLASSICAL
+
+    @property
+    def clusters(self) -> Clusters | None:
+        """The clusters, if it has any."""
+        scheme = self.options.get("scheme")
+        return scheme.clusters if scheme else self.options.get("clusters")
+
+    def resampled(self, draw: Draw) -> Request:
+        """Return the request for a bootstrap replicate, which never bootstraps again."""
+        request = self.analytic()
+        if request.clusters is None:
+            return request
+        return replace(
+            request, options={**request.options, "clusters": request.clusters.resampled(draw)}
+        )
+
+    def analytic(self) -> Request:
+        """Return this request, or for a bootstrap the sandwich that allows the same dependence."""
+        if self.name != "bootstrap":
+            return self
+        scheme = self.options["scheme"]
+        if scheme.clusters is not None:
+            return Request("cluster", {"clusters": scheme.clusters, "use_correction": True})
+        if scheme.block_length:
+            return Request("HAC", {"kernel": Kernel(maxlags=scheme.block_length - 1)})
+        return Request("sandwich")
+
+    def sandwich(self, solution: Solution, n_params: int) -> tuple[Sandwich, str]:
+        """Return the bread and meat; small-sample factors count ``n_params`` parameters."""
+        form = FORMS[self.name]
+        if form.classical is not None:
+            return form.classical(solution, n_params), form.words
+        bread = solution.working.bread
+        scorer = solution.working.scorer(solution.point)
+        total, words = self.meat(solution, scorer, n_params)
+        return Sandwich(solution.evaluate(bread).curvature, total, bread == "hessian"), words
+
+    def meat(self, solution: Solution, scorer: Scorer, n_params: int) -> tuple[Array, str]:
+        """Return the variance of the sum of any scores, under this request's dependence."""
+        form = FORMS[self.name]
+        assert form.robust is not None
+        total, detail = form.robust(solution, scorer, n_params, **self.options)
+        return total, form.words + detail
+
+    def estimate(self, solution: Solution) -> Covariance:
+        """Compute the covariance of a solution's parameters."""
+        if self.name == "bootstrap":
+            found = replicate(solution, self.options["scheme"])
+            points = found.values
+            if solution.basis is not None:
+                points = np.linalg.solve(solution.basis, points.T).T
+            inner, words, notes = np.atleast_2d(np.cov(points.T)), found.words, found.notes
+        else:
+            parts, words = self.sandwich(solution, solution.n_free)
+            inner, notes = _combined(solution, parts, self.name)
+        notes += few_clusters(self.clusters, solution.n_free)
+        for note in notes:
+            warn(note, InferenceWarning)
+        pinned = solution.pinned if solution.restriction else None
+        return Covariance(inner, words, solution.basis, pinned, notes)
+
+
+def _combined(solution: Solution, parts: Sandwich, name: str) -> tuple[Array, tuple[str, ...]]:
+    inverse = solution.inverse(parts.bread, parts.observed)
+    optimization = solution.optimization
+    if optimization.active_bounds and (inverse is None or (inverse.diagonal() < 0).any()):
+        # The objective need not be concave across a bound, so hold those parameters where they are.
+        held = np.isin(solution.model.param_names, optimization.active_bounds)
+        stiff = parts.bread + np.diag(held * 1e12 * (np.abs(parts.bread.diagonal()) + 1e-100))
+        inverse = solution.inverse(stiff, parts.observed)
+        if inverse is not None:
+            inverse = np.where(held | held[:, None], 0.0, inverse)
+    if inverse is None or optimization.flat:
+        if optimization.converged:
+            raise IdentificationError(
+                f"The matrix behind cov_type={name!r} is singular: some combination of parameters "
+                "moves no observation's score, as with a dummy for one row. Use another cov_type."
+            )
+        return np.full(parts.bread.shape, np.nan), ()
+    if not isinstance(parts.meat, np.ndarray):
+        return parts.meat * inverse, ()
+    inner = symmetric(inverse @ parts.meat @ inverse.T)
+    usual = np.abs(inverse) @ np.sqrt(np.abs(parts.meat.diagonal()))
+    if not (inner.diagonal() < -1e-12 * usual**2).any():
+        return inner, ()
+    scaled, scale = unit_diagonal(inner)
+    values, vectors = np.linalg.eigh(scaled)
+    mended = (vectors * np.maximum(values, 0)) @ vectors.T * scale * scale[:, None]
+    return mended, (
+        "The two-way clustered covariance had negative variances, so its negative eigenvalues were "
+        "set to zero. Consider clustering on the coarser dimension alone.",
+    )
+
+
+def few_clusters(clusters: Clusters | None, n_params: int) -> tuple[str, ...]:
+    """Return the caution that goes with few clusters, if there are few."""
+    count = 0 if clusters is None else min(clusters.counts)
+    if clusters is None or (count >= _FEW_CLUSTERS and count > n_params):
+        return ()
+    rank = f" Joint tests can have at most {count - 1} restrictions." if count <= n_params else ""
+    return (
+        f"There are only {count} clusters, so clustered errors are likely to be too small.{rank} "
+        "Use more clusters if you can, and use_t=True for t critical values.",
+    )
+
+
+def _information(need: Need, solution: Solution, n_params: int) -> Sandwich:
+    here = solution.evaluate(need)
+    dispersion = solution.working.dispersion(here.value, n_params)
+    bread = here.curvature / dispersion if need == "opg" else here.curvature
+    return Sandwich(bread, dispersion, observed=need == "hessian")
+
+
+def _small_sample(solution: Solution, n_params: int, lost: int) -> float:
+    size = solution.model.nobs
+    if size <= n_params:
+        raise DataError(
+            f"There are {size} observations for {n_params} parameters, which leaves none to "
+            "estimate the errors. Use more data or fewer parameters."
+        )
+    return (size - lost) / (size - n_params) if n_params else 1.0
+
+
+def _plain(solution: Solution, scorer: Scorer, n_params: int) -> tuple[Array, str]:
+    return meat.independent(solution.working.rows, scorer), ""
+
+
+def _scaled(solution: Solution, scorer: Scorer, n_params: int) -> tuple[Array, str]:
+    factor = _small_sample(solution, n_params, 0)
+    return factor * meat.independent(solution.working.rows, scorer), ""
+
+
+def _leveraged(power: float, solution: Solution, scorer: Scorer, _: int) -> tuple[Array, str]:
+    model = solution.working
+    roots = partial(model.leverage_rows, solution.point)
+    inverse = solution.inverse(model.rows.sum(lambda block: block.cross(roots(block))))
+    if inverse is None:
+        return np.full((len(solution.point),) * 2, np.nan), ""
+
+    def inflated(block: Block) -> Array:
+        root = roots(block)
+        leverage = ((root @ inverse) * root).sum(axis=1) * block.weight / block.freq
+        if leverage.max() > 1 - 1e-9:
+            raise DataError(
+                "HC2 and HC3 divide by 1 minus the leverage, which is zero for a row that has a "
+                "dummy of its own. Drop that row or dummy, or use cov_type='HC1'."
+            )
+        return np.asarray((scorer(block).T / (1 - leverage) ** power).T)
+
+    return meat.independent(model.rows, inflated), ""
+
+
+def _clustered(
+    solution: Solution, scorer: Scorer, n_params: int, *, clusters: Clusters, use_correction: bool
+) -> tuple[Array, str]:
+    total = clusters.meat(solution.working.rows, scorer, correct=use_correction)
+    factor = _small_sample(solution, n_params, 1) if use_correction else 1.0
+    sizes = zip(clusters.names, clusters.counts, strict=True)
+    return factor * total, " by " + " and ".join(f"{name} ({n:,} groups)" for name, n in sizes)
+
+
+def _serial(solution: Solution, scorer: Scorer, _: int, *, kernel: Kernel) -> tuple[Array, str]:
+    total, words = kernel.meat(solution.working.rows, scorer)
+    return total, f", {words}"
+
+
+def _read_clusters(
+    model: Estimator, groups: Any = None, use_correction: Any = True
+) -> dict[str, Any]:
+    correct = check_choice("use_correction", use_correction, (True, False))
+    return {"clusters": Clusters.read(model.sample, groups), "use_correction": correct}
+
+
+@dataclass(frozen=True)
+class Form:
+    """An entry of `FORMS`: what a covariance needs of the model, its options and its function."""
+
+    words: str
+    needs: tuple[str, ...]
+    classical: Callable[[Solution, int], Sandwich] | None = None
+    robust: Callable[..., tuple[Array, str]] | None = None
+    keys: tuple[str, ...] = ()
+    read: Callable[..., dict[str, Any]] = lambda model: {}
+
+    def applies(self, model: Estimator) -> bool:
+        """Tell whether a model offers all that is needed."""
+        return model.offers.issuperset(self.needs)
+
+    def lacks(self, model: Estimator) -> str:
+        """Say what a model does not offer."""
+        return next(LACKS[need] for need in self.needs if need not in model.offers)
+
+
+LACKS = {
+    "classical": "classical covariance",
+    "identity": "information identity (it takes a likelihood, least squares or efficient GMM)",
+    "hessian": "Hessian",
+    "expected": "expected Hessian",
+    "opg": "score for each observation",
+    "leverage": "leverage",
+    "resample": "rows that can be resampled",
+}
+
+FORMS = {
+    "nonrobust": Form(
+        "nonrobust", ("classical",), lambda solution, n: solution.working.classical(solution, n)
+    ),
+    "hessian": Form("observed Hessian", ("identity", "hessian"), partial(_information, "hessian")),
+    "expected": Form(
+        "expected information", ("identity", "expected"), partial(_information, "expected")
+    ),
+    "opg": Form("outer product (OPG)", ("identity", "opg"), partial(_information, "opg")),
+    "sandwich": Form("sandwich", ("opg",), robust=_plain),
+    "HC0": Form("HC0", ("opg",), robust=_plain),
+    "HC1": Form("HC1", ("opg",), robust=_scaled),
+    "HC2": Form("HC2", ("opg", "leverage"), robust=partial(_leveraged, 0.5)),
+    "HC3": Form("HC3", ("opg", "leverage"), robust=partial(_leveraged, 1.0)),
+    "cluster": Form(
+        "cluster",
+        ("opg",),
+        robust=_clustered,
+        keys=("groups", "use_correction"),
+        read=_read_clusters,
+    ),
+    "HAC": Form(
+        "HAC",
+        ("opg",),
+        robust=_serial,
+        keys=("maxlags", "kernel"),
+        read=lambda model, **options: {"kernel": Kernel.read(model.sample, **options)},
+    ),
+    "bootstrap": Form(
+        "bootstrap",
+        ("resample",),
+        keys=("reps", "rng", "groups", "block_length", "n_jobs", "progress"),
+        read=lambda model, **options: {"scheme": Scheme.read(model, **options)},
+    ),
+}

@@ -1,0 +1,88 @@
+"""statsmodels' marginal effects, which treat each column of the design as a variable."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from econest.data.predictors import Predictors
+from econest.data.recipe import Recipe
+from econest.data.variables import slot
+from econest.errors import InferenceWarning, SpecificationError, check_choice, listing, warn
+from econest.inference.effects.kinds import Change, Effect, Slope
+from econest.inference.effects.plan import Plan, Survey
+from econest.inference.estimates import Estimates
+from econest.numerics.blocks import Block, Rows
+from econest.numerics.types import Array
+
+
+class Margins(Estimates):
+    """The result of ``get_margeff``: Estimates that also answer to statsmodels' names."""
+
+    @property
+    def margeff(self) -> Array:
+        """The effects."""
+        return self._values.copy()
+
+    @property
+    def margeff_se(self) -> Array:
+        """Their standard errors."""
+        return self._errors.copy()
+
+    @property
+    def margeff_cov(self) -> Array:
+        """Their covariance."""
+        return self._covariance.matrix.copy()
+
+
+def _column(position: int, block: Block) -> Array:
+    return np.asarray(block["exog"][:, position])
+
+
+def column_plan(
+    predictors: Predictors, rows: Rows, at: str, method: str, dummy: bool, count: bool
+) -> tuple[Plan, Rows]:
+    """Return the plan of column-by-column effects, and rows in which columns are variables."""
+    check_choice("at", at, ("overall", "mean", "median", "zero"))
+    check_choice("method", method, ("dydx", "eyex", "dyex", "eydx"))
+    logs, relative = method.startswith("ey"), method.endswith("ex")
+    if (dummy or count) and (relative or at in ("median", "zero")):
+        raise SpecificationError(
+            f"dummy and count do not go with method={method!r} and at={at!r}. Use 'dydx' or "
+            "'eydx', at 'overall' or 'mean'."
+        )
+    recipe = predictors.recipes["exog"]
+    shared = [
+        key
+        for key in predictors.variables
+        if sum(len(columns) for _, _, columns in recipe.using(key)) > 1
+        or any(len(piece.factors) > 1 for piece, _, _ in recipe.using(key))
+    ]
+    if shared:
+        warn(
+            f"get_margeff moves one column at a time, but {listing(shared)} feed several columns "
+            "or an interaction, so these are not the variables' effects. Use ape() or pea().",
+            InferenceWarning,
+        )
+    names = recipe.names
+    for position, name in enumerate(names):
+        rows = rows.view(slot(name), partial(_column, position))
+    columns = Predictors({"exog": Recipe.of_columns(names, recipe.constant)})
+    survey = Survey(columns, rows)
+    effects: list[Effect] = []
+    for name in (name for name in names if name != recipe.constant):
+        numbers = survey.numbers(name)
+        if dummy and numbers["binary"]:
+            effects.append(Change(name, name, logs, 0.0, 1.0))
+        elif count and not numbers["binary"] and numbers["min"] >= 0 and _whole(rows, name):
+            effects.append(Change(name, name, logs, -1.0, 1.0, offsets=True, times=0.5))
+        else:
+            effects.append(Slope(name, name, logs, survey.spread(name), relative))
+    zeros = {effect.key: [0.0] for effect in effects} if at == "zero" else {}
+    centre = {"overall": None, "zero": "mean"}.get(at, at)
+    return Plan(columns, effects, centre, zeros), rows
+
+
+def _whole(rows: Rows, name: str) -> bool:
+    return not rows.sum(lambda block: np.count_nonzero(block[slot(name)] % 1))

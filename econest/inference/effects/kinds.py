@@ -1,0 +1,206 @@
+"""The kinds of effect, and their averages over rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from econest.data.predictors import Predictors, Tangent
+from econest.data.variables import slot
+from econest.inference.effects.surface import Pull, Surface
+from econest.numerics.blocks import Block, Rows
+from econest.numerics.types import Array
+
+Response = Callable[[Block], Surface]
+
+
+class Place:
+    """The rows at which effects are evaluated: a block of the data."""
+
+    def __init__(self, response: Response, predictors: Predictors, block: Block) -> None:
+        self.response, self.predictors, self.block = response, predictors, block
+        self._surface: Surface | None = None
+
+    @property
+    def surface(self) -> Surface:
+        """The model's mean here."""
+        self._surface = self._surface or self.response(self.block)
+        return self._surface
+
+    def values(self, key: str) -> Array:
+        """Return a numeric variable."""
+        return np.asarray(self.block[slot(key)], dtype=float)
+
+    def moved(self, key: str, values: Any) -> Place:
+        """Return the same rows with one variable changed."""
+        return Place(
+            self.response, self.predictors, self.predictors.change(self.block, key, values)
+        )
+
+    def tangent(self, key: str, spread: float) -> Tangent:
+        """Return the derivatives of the designs in a variable."""
+        return self.predictors.tangent(self.block, key, spread)
+
+
+class Point(Place):
+    """One synthetic row: numeric variables at given values, and factors at their shares."""
+
+    def __init__(
+        self,
+        response: Response,
+        predictors: Predictors,
+        variables: Block,
+        shares: Mapping[str, Mapping[Any, float]],
+    ) -> None:
+        self.variables, self.shares = variables, shares
+        designs = {n: r.average(variables, shares) for n, r in predictors.recipes.items()}
+        super().__init__(response, predictors, variables.replace(**designs))
+
+    def moved(self, key: str, values: Any) -> Place:
+        """Return the same row with one variable changed."""
+        if key in self.shares:
+            level = values[0] if np.ndim(values) else values
+            shares = {**self.shares, key: {level: 1.0}}
+            return Point(self.response, self.predictors, self.variables, shares)
+        # An indicator of this variable now follows from its value, not from its share.
+        derived = [name for name, f in self.predictors.indicators.items() if f.uses(key)]
+        shares = {name: share for name, share in self.shares.items() if name not in derived}
+        variables = self.variables.replace(**{slot(key): np.array(values, dtype=float, ndmin=1)})
+        return Point(self.response, self.predictors, variables, shares)
+
+    def tangent(self, key: str, spread: float) -> Tangent:
+        """Return the derivatives of the designs in a variable."""
+        designs = {}
+        for name, recipe in self.predictors.recipes.items():
+            row = recipe.average(self.variables, self.shares, (key, spread))
+            designs[name] = (np.arange(row.shape[1]), row)
+        return Tangent(key, designs, spread)
+
+
+def _level(surface: Surface, logs: bool) -> tuple[Array, Pull]:
+    if not logs:
+        return surface.mean, surface.pull
+    return np.log(surface.mean), lambda weights: surface.pull(weights / surface.mean[:, None])
+
+
+@dataclass(frozen=True)
+class Effect:
+    """The mean itself; the base of the effects on it. ``logs`` takes the log of the mean."""
+
+    label: str
+    key: str = ""
+    logs: bool = False
+
+    def __call__(self, place: Place) -> tuple[Array, Pull]:
+        """Return the effect in each row, and the `Pull` of its Jacobian."""
+        return _level(place.surface, self.logs)
+
+
+@dataclass(frozen=True)
+class Slope(Effect):
+    """The derivative in a variable; ``relative`` takes it in the variable's log."""
+
+    spread: float = 1.0
+    relative: bool = False
+
+    def __call__(self, place: Place) -> tuple[Array, Pull]:
+        """Return the effect in each row, and the `Pull` of its Jacobian."""
+        surface = place.surface
+        slope, pull = surface.slope(place.tangent(self.key, self.spread))
+        if not (self.logs or self.relative):
+            return slope, pull
+        factor = place.values(self.key) if self.relative else np.ones(len(slope))
+        if not self.logs:
+            return slope * factor, lambda weights: pull(weights * factor[:, None])
+        factor = factor / surface.mean
+        effect = slope * factor
+        return (
+            effect,
+            lambda weights: (
+                pull(weights * factor[:, None])
+                - surface.pull(weights * (effect / surface.mean)[:, None])
+            ),
+        )
+
+
+@dataclass(frozen=True)
+class Change(Effect):
+    """The change between two values of a variable; ``offsets`` adds them to the observed ones."""
+
+    before: Any = 0
+    after: Any = 1
+    offsets: bool = False
+    times: float = 1.0
+
+    def __call__(self, place: Place) -> tuple[Array, Pull]:
+        """Return the effect in each row, and the `Pull` of its Jacobian."""
+        ends = [self.before, self.after]
+        if self.offsets:
+            ends = [place.values(self.key) + end for end in ends]
+        (low, pull_low), (high, pull_high) = (
+            _level(place.moved(self.key, end).surface, self.logs) for end in ends
+        )
+        return self.times * (high - low), lambda w: self.times * (pull_high(w) - pull_low(w))
+
+
+@dataclass(frozen=True)
+class Average:
+    """Effects averaged over rows: under each setting of some variables, within each group.
+
+    The rows' ``"by"`` array numbers the groups. Results are ordered by effect, setting and group.
+    """
+
+    effects: Sequence[Effect]
+    settings: Sequence[Mapping[str, Any]] = field(default_factory=lambda: [{}])
+    groups: int = 1
+
+    def _iterate(self, place: Place) -> Iterator[tuple[int, Array, Pull]]:
+        """Yield each effect's rank among the results, its values and its pull, one at a time."""
+        for number, setting in enumerate(self.settings):
+            here = place
+            for key, value in setting.items():
+                here = here.moved(key, value)
+            for position, effect in enumerate(self.effects):
+                yield position * len(self.settings) + number, *effect(here)
+
+    def _members(self, block: Block) -> Array:
+        if "by" not in block:
+            return np.ones((block.size, 1))
+        return np.asarray(block["by"][:, None] == np.arange(self.groups), dtype=float)
+
+    def sums(self, place: Place, weights: Array) -> tuple[Array, Array]:
+        """Return the weighted sums of the effects and of their Jacobians, a row per result."""
+        parts = {rank: (v @ weights, pull(weights)) for rank, v, pull in self._iterate(place)}
+        ordered = [parts[rank] for rank in sorted(parts)]
+        return np.concatenate([p[0] for p in ordered]), np.vstack([p[1] for p in ordered])
+
+    def over(self, response: Response, predictors: Predictors, rows: Rows) -> tuple[Array, Array]:
+        """Return the averages and their Jacobian."""
+
+        def part(block: Block) -> tuple[Array, Array, Array]:
+            weights = block.weighted(self._members(block))
+            return (*self.sums(Place(response, predictors, block), weights), weights.sum(axis=0))
+
+        totals, jacobian, sizes = rows.sum(part)
+        with np.errstate(all="ignore"):
+            sizes = np.tile(sizes, len(totals) // len(sizes))
+            return totals / sizes, jacobian / sizes[:, None]
+
+    def deviations(
+        self, response: Response, predictors: Predictors, rows: Rows, averages: Array
+    ) -> Callable[[Block], Array]:
+        """Return the function that gives each row's own influence on the averages."""
+        sizes = rows.sum(lambda block: block.total(self._members(block)))
+
+        def influence(block: Block) -> Array:
+            found = {rank: v for rank, v, _ in self._iterate(Place(response, predictors, block))}
+            values = np.column_stack([found[rank] for rank in sorted(found)])
+            gaps = values[:, :, None] - averages.reshape(-1, len(sizes))
+            return np.asarray(gaps * (self._members(block) / sizes)[:, None, :]).reshape(
+                block.size, -1
+            )
+
+        return influence

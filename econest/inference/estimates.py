@@ -1,0 +1,372 @@
+"""Labelled estimates with a covariance: parameters, partial effects, or functions of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from econest.errors import InferenceWarning, SpecificationError, listing, suggest, warn
+from econest.inference.covariance import Covariance
+from econest.inference.hypotheses import Hypothesis, read_functions, read_hypothesis
+from econest.inference.statistic import Test, critical_value, two_sided
+from econest.numerics.functions import ParameterFunction
+from econest.numerics.linalg import Cholesky, unit_diagonal
+from econest.numerics.manifold import check_independent
+from econest.numerics.types import Array
+from econest.report import Displayed, Summary, Table, coefficient_table, plots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Frozen:
+    """An object whose attributes cannot be set again once they have been set."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in vars(self) or hasattr(type(self), name) or not name.startswith("_"):
+            raise AttributeError(
+                f"Results never change, so {name!r} cannot be set. For another covariance, use "
+                "with_cov(), which returns new results."
+            )
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"Results never change, so {name!r} cannot be deleted.")
+
+
+@dataclass(frozen=True)
+class Origin:
+    """What estimates inherit from their fit; ``df`` is that of t, or None for the normal."""
+
+    cov_type: str
+    df: float | None
+    nobs: int
+    converged: bool
+    fit: str
+
+
+class Estimates(Frozen, Displayed):
+    """Estimates with their covariance, as returned by ``ape``, ``delta`` and ``bootstrap``.
+
+    Every Series and DataFrame that it returns is a fresh copy, so it never changes.
+    """
+
+    _column = "estimate"
+
+    def __init__(
+        self,
+        values: Array,
+        names: Sequence[str],
+        covariance: Covariance,
+        origin: Origin,
+        *,
+        heading: str,
+        notes: Sequence[str] = (),
+    ) -> None:
+        self._values, self._names, self._origin = values, tuple(names), origin
+        self._heading, self._remarks = heading, tuple(notes)
+        vars(self)["_covariance"] = covariance
+
+    _covariance: Covariance
+
+    def _series(self, values: Array) -> pd.Series:
+        return pd.Series(values, index=self._index.copy(), copy=True)
+
+    @cached_property
+    def _index(self) -> pd.Index:
+        return pd.Index(self._names)
+
+    @cached_property
+    def _errors(self) -> Array:
+        variances = self._covariance.matrix.diagonal()
+        return np.sqrt(np.where(variances >= 0, variances, np.nan))
+
+    @property
+    def _ratios(self) -> Array:
+        return np.asarray(self._values / np.where(self._errors > 0, self._errors, np.nan))
+
+    @property
+    def params(self) -> pd.Series:
+        """The estimates."""
+        return self._series(self._values)
+
+    @property
+    def bse(self) -> pd.Series:
+        """Their standard errors."""
+        return self._series(self._errors)
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """The estimates over their errors; NaN for one that is fixed."""
+        return self._series(self._ratios)
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values, from the normal distribution unless `use_t`."""
+        return self._series(two_sided(self._ratios, self._origin.df))
+
+    @property
+    def use_t(self) -> bool:
+        """Whether p-values and intervals use Student's t."""
+        return self._origin.df is not None
+
+    @property
+    def cov_type(self) -> str:
+        """The kind of covariance."""
+        return self._origin.cov_type
+
+    @property
+    def nobs(self) -> int:
+        """The number of observations."""
+        return self._origin.nobs
+
+    @property
+    def converged(self) -> bool:
+        """Whether the fit reached an optimum."""
+        return self._origin.converged
+
+    @property
+    def title(self) -> str:
+        """A short name, which heads its column in `econest.compare`."""
+        return self._origin.fit
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """The figures that `econest.compare` puts under its column."""
+        return {"nobs": self.nobs}
+
+    @property
+    def index_scale(self) -> tuple[float, Collection[str]] | None:
+        """For coefficients of a binary model: the link's density at zero, and the slopes."""
+        return None
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix."""
+        return pd.DataFrame(
+            self._covariance.matrix, self._index.copy(), self._index.copy(), copy=True
+        )
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return intervals of level ``1 - alpha``, with the ends in columns 0 and 1."""
+        reach = critical_value(alpha, self._origin.df) * self._errors
+        return self._interval(self._values - reach, self._values + reach)
+
+    def _interval(self, lower: Array, upper: Array) -> pd.DataFrame:
+        return pd.DataFrame({0: lower, 1: upper}, index=self._index.copy())
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return estimates, errors, statistics, p-values and intervals as one frame."""
+        letter, ends = "t" if self.use_t else "z", self.conf_int(alpha)
+        columns = {
+            self._column: self._values,
+            "std err": self._errors,
+            letter: self._ratios,
+            f"P>|{letter}|": two_sided(self._ratios, self._origin.df),
+            f"[{alpha / 2:g}": ends[0].to_numpy(),
+            f"{1 - alpha / 2:g}]": ends[1].to_numpy(),
+        }
+        return pd.DataFrame(columns, index=self._index.copy())
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """Return a page that prints, shows in a notebook, and exports to LaTeX, HTML or CSV."""
+        return Summary(self._heading, self._facts(), self._tables(alpha), self._notes())
+
+    def _facts(self) -> dict[str, object]:
+        return {"Observations": self.nobs, "Covariance": self._covariance.words}
+
+    def _tables(self, alpha: float) -> list[Table]:
+        return [coefficient_table(self.summary_frame(alpha))]
+
+    def _notes(self) -> list[str]:
+        failed = [] if self.converged else ["NOT CONVERGED: the fit behind these is no optimum."]
+        return [*failed, *self._remarks, *self._covariance.notes]
+
+    def plot(
+        self, names: Sequence[str] | None = None, *, alpha: float = 0.05, ax: Axes | None = None
+    ) -> Axes:
+        """Plot estimates with their intervals, and return the Axes.
+
+        Parameters
+        ----------
+        names : sequence of str, optional
+            Which to show: by default all but an intercept.
+        alpha : float, default 0.05
+        ax : matplotlib.axes.Axes, optional
+        """
+        usual = [name for name in self._names if name not in ("Intercept", "const")] or self._names
+        shown = self._positions(usual if names is None else names)
+        ends = self.conf_int(alpha).iloc[shown]
+        label = f"{self._heading}, with {100 * (1 - alpha):g}% intervals"
+        return plots.intervals(self.params.iloc[shown], ends[0], ends[1], xlabel=label, ax=ax)
+
+    def _positions(self, names: str | Sequence[str]) -> list[int]:
+        names = [names] if isinstance(names, str) else list(names)
+        for name in names:
+            if name not in self._names:
+                raise SpecificationError(f"There is no {name!r}. {suggest(name, self._names)}")
+        return [self._names.index(name) for name in names]
+
+    def _restriction(self, hypothesis: Hypothesis) -> ParameterFunction:
+        """Read a hypothesis, and refuse one whose equations are not independent."""
+        restriction = read_hypothesis(hypothesis, self._names, self._values)
+        check_independent(restriction, self._values, self._scale)
+        return restriction
+
+    @property
+    def _scale(self) -> Array:
+        usable = np.isfinite(self._errors) & (self._errors > 0)
+        return np.where(
+            usable, self._errors, np.where(self._values == 0, 1.0, np.abs(self._values))
+        )
+
+    def _cautions(self, restriction: ParameterFunction) -> tuple[str, ...]:
+        """Warn of whatever makes a test of this restriction doubtful, and return the sentences."""
+        if self.converged:
+            return ()
+        note = "The fit did not converge, so this test is not valid. Refit until it does."
+        warn(note, InferenceWarning)
+        return (note,)
+
+    def wald_test(self, hypothesis: Hypothesis) -> Test:
+        """Test a(θ) = 0 by Wald's statistic, a′(A V A′)⁻¹a, which is χ² under the null.
+
+        V is the reported covariance. Unlike LM and LR, the statistic changes when a nonlinear
+        null is rewritten.
+
+        Parameters
+        ----------
+        hypothesis : str, list of str, (R, r), dict or callable
+            Equations such as ``"educ = 0, age = kids"`` or ``"educ / exper = 1"``; the linear
+            restrictions R θ = r; values by name; or a function of the parameter array that is
+            zero under the null.
+        """
+        restriction = self._restriction(hypothesis)
+        return replace(self._wald(restriction), notes=self._cautions(restriction))
+
+    def _wald(self, restriction: ParameterFunction) -> Test:
+        values, jacobian = restriction(self._values)
+        variance = self._covariance.project(jacobian).matrix
+        alone = (np.abs(jacobian) @ np.nan_to_num(self._errors)) ** 2
+        factor = Cholesky.of(variance, least=1e-13)
+        if np.isnan(variance).any():
+            statistic = np.nan
+        elif factor is None or (variance.diagonal() <= 1e-26 * alone).any():
+            rank = np.linalg.matrix_rank(unit_diagonal(variance)[0], tol=1e-11)
+            raise SpecificationError(
+                f"The covariance of {listing(restriction.labels)} is singular (rank {rank} for "
+                f"{len(values)} restrictions), as with too few clusters or replicates, or "
+                "estimates that are tied to each other. Test fewer restrictions."
+            )
+        else:
+            statistic = float(values @ factor.solve(values))
+        return Test("Wald", ", ".join(restriction.labels), statistic, len(values))
+
+    def f_test(self, hypothesis: Hypothesis) -> Test:
+        """Return the Wald statistic over its degrees of freedom, referred to the F distribution."""
+        wald = self.wald_test(hypothesis)
+        return replace(wald, name="F", statistic=wald.statistic / wald.df, df_denom=self._df_denom)
+
+    @property
+    def _df_denom(self) -> float:
+        return self._origin.df or max(self.nobs - len(self._names), 1)
+
+    def t_test(self, hypothesis: Hypothesis) -> Contrasts:
+        """Test each equation of a hypothesis on its own, with a z or t statistic."""
+        restriction = read_hypothesis(hypothesis, self._names, self._values)
+        values, jacobian = _finite(restriction, self._values)
+        null = -restriction(np.zeros(len(self._names)))[0] if restriction.linear else 0 * values
+        notes = self._cautions(restriction)
+        covariance = self._covariance.project(jacobian)
+        return Contrasts(values + null, restriction.labels, covariance, self._origin, null, notes)
+
+    def delta(
+        self, functions: str | Callable[[Array], Any] | Sequence[Any] | Mapping[str, Any]
+    ) -> Estimates:
+        """Estimate functions of the parameters, with delta-method errors.
+
+        Parameters
+        ----------
+        functions : str, callable, list or dict
+            An expression such as ``"educ / exper"``, or a function of the parameter array. A list
+            gives several, and a dict names them.
+        """
+        function = read_functions(functions, self._names, self._values)
+        values, jacobian = _finite(function, self._values)
+        return self._derived(values, function.labels, jacobian, "Functions of the estimates")
+
+    def _derived(
+        self, values: Array, names: Sequence[str], jacobian: Array, heading: str, *notes: str
+    ) -> Estimates:
+        """Return functions of these estimates, given their values and Jacobian."""
+        covariance = self._covariance.project(jacobian)
+        return Estimates(values, names, covariance, self._origin, heading=heading, notes=notes)
+
+
+def _finite(function: ParameterFunction, at: Array) -> tuple[Array, Array]:
+    values, jacobian = function(at)
+    broken = ~np.isfinite(values + jacobian.sum(axis=1))
+    if broken.any():
+        raise SpecificationError(
+            f"{listing(np.array(function.labels)[broken])} or its derivative is not finite at the "
+            "estimate. Look for a division by zero or the log of a negative number."
+        )
+    return values, jacobian
+
+
+class Contrasts(Estimates):
+    """The result of ``t_test``: the left side of each equation, tested against its right side.
+
+    Its ``statistic`` and ``pvalue`` are numbers for one equation, and arrays for several.
+    """
+
+    def __init__(
+        self,
+        values: Array,
+        names: Sequence[str],
+        covariance: Covariance,
+        origin: Origin,
+        null: Array,
+        notes: Sequence[str],
+    ) -> None:
+        law = "the normal distribution" if origin.df is None else f"t({origin.df:.12g})"
+        heading = f"Tests of each H0, against {law}"
+        super().__init__(values, names, covariance, origin, heading=heading, notes=notes)
+        self._null = null
+
+    @property
+    def _ratios(self) -> Array:
+        return np.asarray(
+            (self._values - self._null) / np.where(self._errors > 0, self._errors, np.nan)
+        )
+
+    @property
+    def statistic(self) -> Any:
+        """The z or t statistic."""
+        return self._ratios.squeeze()[()]
+
+    tvalue = statistic
+
+    @property
+    def pvalue(self) -> Any:
+        """Its two-sided p-value."""
+        return two_sided(self._ratios, self._origin.df).squeeze()[()]
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of t: infinite for the normal distribution."""
+        return self._origin.df or np.inf
+
+    @property
+    def effect(self) -> Array:
+        """The estimates, under statsmodels' name."""
+        return self._values.copy()
+
+    @property
+    def sd(self) -> Array:
+        """Their errors, under statsmodels' name."""
+        return self._errors.copy()

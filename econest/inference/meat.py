@@ -1,0 +1,194 @@
+"""The variance of a sum of scores: independent, clustered or serially correlated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.data.periods import check_consecutive
+from econest.data.sample import Sample
+from econest.errors import (
+    DataError,
+    DataWarning,
+    SpecificationError,
+    check_choice,
+    warn,
+)
+from econest.inference.solution import Draw, Scorer
+from econest.numerics.blocks import Block, Rows
+from econest.numerics.linalg import symmetric
+from econest.numerics.types import Array
+
+_KERNELS = {"bartlett": "Bartlett", "parzen": "Parzen", "qs": "quadratic-spectral"}
+_ALIASES = {"quadratic-spectral": "qs", "quadratic_spectral": "qs", "quadratic spectral": "qs"}
+
+
+def independent(rows: Rows, scorer: Scorer) -> Array:
+    """Return Σ (w s)(w s)′, counting each row as often as its frequency."""
+
+    def part(block: Block) -> Array:
+        ratio = block.weight / block.freq if "weight" in block else None
+        return block.cross(scorer(block), ratio)
+
+    return rows.sum(part)
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """One or two partitions of the rows, each as a group number per row."""
+
+    codes: tuple[Array, ...]
+    names: tuple[str, ...]
+
+    @classmethod
+    def read(cls, sample: Sample, groups: Any) -> Clusters:
+        """Read ``groups``: one column, or two as a list, a frame or a matrix."""
+        if isinstance(groups, Clusters):
+            return groups
+        if groups is None:
+            raise SpecificationError(
+                "Clustering needs groups, as in cov_kwds={'groups': 'state'} or "
+                "with_cov('cluster', groups='state')."
+            )
+        if isinstance(groups, pd.DataFrame):
+            parts = [column for _, column in groups.items()]
+        elif isinstance(groups, list | tuple) and len(groups) < min(sample.rows.size, 6):
+            parts = list(groups)
+        else:
+            parts = list(np.asarray(groups).T) if np.ndim(groups) == 2 else [groups]
+        if not 1 <= len(parts) <= 2:
+            raise SpecificationError(f"groups takes one or two columns, not {len(parts)}.")
+        names = [
+            p if isinstance(p, str) else str(getattr(p, "name", None) or "groups") for p in parts
+        ]
+        clusters = cls(tuple(sample.groups(part)[0] for part in parts), tuple(names))
+        if min(clusters.counts) < 2:
+            raise DataError(
+                f"All {sample.rows.count:,} observations lie in 1 cluster, and a clustered "
+                "covariance needs at least 2. Check the groups, or use cov_type='HC1'."
+            )
+        return clusters
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of clusters in each partition."""
+        return [int(codes.max()) + 1 for codes in self.codes]
+
+    def resampled(self, draw: Draw) -> Clusters:
+        """Return the clusters of a resample, where a unit drawn twice counts as two."""
+        codes = [codes[draw.positions] for codes in self.codes]
+        if draw.units is not None:
+            # Only a partition that the resampled units lie within can tell their copies apart.
+            units = draw.units
+            pairs = [_crossed(units, own) for own in codes]
+            codes = [p if p.max() == units.max() else c for p, c in zip(pairs, codes, strict=True)]
+        return Clusters(tuple(pd.factorize(own)[0] for own in codes), self.names)
+
+    def meat(self, rows: Rows, scorer: Scorer, *, correct: bool) -> Array:
+        """Return Σ (cluster's sum)(cluster's sum)′; ``correct`` scales each by G/(G − 1).
+
+        Two partitions are added, less their intersection (Cameron, Gelbach and Miller).
+        """
+        from scipy import sparse
+
+        scores = rows.gather(lambda block: block.weighted(scorer(block)))
+        terms = [(1, codes) for codes in self.codes]
+        if len(terms) == 2:
+            terms.append((-1, _crossed(*self.codes)))
+        total = np.zeros((scores.shape[1], scores.shape[1]))
+        for sign, codes in terms:
+            count, size = int(codes.max()) + 1, len(codes)
+            member = sparse.csc_array((np.ones(size), codes, np.arange(size + 1)), (count, size))
+            sums = member @ scores
+            total += sign * (count / (count - 1) if correct else 1) * sums.T @ sums
+        return total
+
+
+def _crossed(first: Array, second: Array) -> Array:
+    return np.asarray(pd.factorize(first.astype(np.int64) * (second.max() + 1) + second)[0])
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A HAC estimator: lag j gets the weight k(j / bandwidth), with bandwidth = maxlags + 1."""
+
+    name: str = "bartlett"
+    maxlags: int | str | None = None
+
+    @classmethod
+    def read(cls, sample: Sample, kernel: Any = "bartlett", maxlags: Any = None) -> Kernel:
+        """Check the options, and that the rows are consecutive periods."""
+        name = _ALIASES.get(str(kernel).lower(), str(kernel).lower())
+        check_choice("kernel", name, _KERNELS)
+        whole = isinstance(maxlags, Integral) and not isinstance(maxlags, bool)
+        if not (
+            maxlags is None or (0 <= maxlags < sample.rows.count if whole else maxlags == "andrews")
+        ):
+            raise SpecificationError(
+                f"maxlags must be a whole number from 0 to {sample.rows.count - 1:,}, 'andrews' or "
+                f"None, not {maxlags!r}."
+            )
+        check_consecutive(sample.index, "A HAC covariance")
+        used = np.flatnonzero(sample.keep)
+        if gaps := int(used[-1] - used[0] + 1 - len(used)):
+            warn(
+                f"{gaps:,} rows inside the series were dropped, and HAC treats the rest as "
+                "consecutive periods. Fill the gaps, or use a stretch without any.",
+                DataWarning,
+            )
+        return cls(name, int(maxlags) if whole else maxlags)
+
+    def meat(self, rows: Rows, scorer: Scorer) -> tuple[Array, str]:
+        """Return the long-run variance of the summed scores, and words for the estimator."""
+        scores = rows.gather(lambda block: (scorer(block).T * block.weight / block.freq).T)
+        if "freq" in rows:
+            scores = np.repeat(scores, rows["freq"].astype(int), axis=0)
+        size = len(scores)
+        if self.maxlags == "andrews":
+            bandwidth = self._andrews(scores)
+            words = f"Andrews bandwidth {bandwidth:.4g}"
+        else:
+            lags = int(4 * (size / 100) ** (2 / 9)) if self.maxlags is None else int(self.maxlags)
+            bandwidth, words = lags + 1.0, f"{lags} lags"
+        weights = self._weights(bandwidth, size)
+        if len(weights) <= 32:
+            smoothed = np.zeros_like(scores)
+            for lag, weight in enumerate(weights, start=1):
+                smoothed[lag:] += weight * scores[:-lag]
+        else:
+            length = 1 << (size + len(weights)).bit_length()
+            spectrum = np.fft.rfft(np.append(0.0, weights), length)
+            smoothed = np.column_stack(
+                [np.fft.irfft(np.fft.rfft(s, length) * spectrum, length)[:size] for s in scores.T]
+            )
+        return symmetric(
+            scores.T @ (scores + 2 * smoothed)
+        ), f"{_KERNELS[self.name]} kernel, {words}"
+
+    def _weights(self, bandwidth: float, size: int) -> Array:
+        """Return the weights of lags 1, 2, ..."""
+        last = size if self.name == "qs" else min(int(np.ceil(bandwidth)), size)
+        x = np.arange(1, last) / bandwidth
+        if self.name == "bartlett":
+            return 1 - x
+        if self.name == "parzen":
+            return np.where(x <= 0.5, 1 - 6 * x**2 + 6 * x**3, 2 * (1 - x) ** 3)
+        z = 1.2 * np.pi * x
+        return np.asarray(3 / z**2 * (np.sin(z) / z - np.cos(z)))
+
+    def _andrews(self, scores: Array) -> float:
+        """Andrews's (1991) rule from an AR(1) for each score, standardised to be free of units."""
+        scores = scores[:, scores.std(axis=0) > 0]
+        past, present = (part - part.mean(axis=0) for part in (scores[:-1], scores[1:]))
+        rho = np.clip((past * present).sum(axis=0) / (past**2).sum(axis=0), -0.97, 0.97)
+        level = 1 / (1 - rho) ** 4
+        if self.name == "bartlett":
+            alpha = np.average(4 * rho**2 / (1 - rho**2) ** 2, weights=level)
+            return max(float(1.1447 * (alpha * len(scores)) ** (1 / 3)), 1e-6)
+        alpha = np.average(4 * rho**2 / (1 - rho) ** 4, weights=level)
+        constant = 2.6614 if self.name == "parzen" else 1.3221
+        return max(float(constant * (alpha * len(scores)) ** 0.2), 1e-6)

@@ -1,0 +1,68 @@
+"""Predictions with their standard errors."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from econest.inference.estimates import Frozen
+from econest.inference.statistic import critical_value
+from econest.numerics.types import Array
+from econest.report import Displayed, Summary, Table
+
+_SHOWN = 20
+
+
+class Prediction(Frozen, Displayed):
+    """The conditional mean in each row, with the uncertainty that comes from the parameters.
+
+    For an index model the interval is that of the index, carried through the link, so a
+    probability's stays inside [0, 1].
+    """
+
+    def __init__(
+        self,
+        values: Array,
+        errors: Array,
+        link: Callable[[Array], tuple[Array, Array]],
+        index: pd.Index,
+        df: float | None,
+    ) -> None:
+        self._values, self._errors, self._link = values, errors, link
+        self._index, self._df = index, df
+
+    def _through(self, values: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            return self._link(values)
+
+    @property
+    def predicted(self) -> pd.Series:
+        """The predictions."""
+        return pd.Series(self._through(self._values)[0], self._index, copy=True)
+
+    @property
+    def se(self) -> pd.Series:
+        """Their delta-method standard errors."""
+        return pd.Series(np.abs(self._through(self._values)[1]) * self._errors, self._index)
+
+    predicted_mean, se_mean = predicted, se
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return intervals of level ``1 - alpha`` for the mean, in columns 0 and 1."""
+        reach = critical_value(alpha, self._df) * self._errors
+        ends = [self._through(self._values + side * reach)[0] for side in (-1, 1)]
+        return pd.DataFrame(np.sort(np.column_stack(ends), axis=1), self._index)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return the columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
+        columns = np.column_stack([self.predicted, self.se, self.conf_int(alpha)])
+        return pd.DataFrame(columns, self._index, ["predicted", "se", "ci_lower", "ci_upper"])
+
+    def summary(self) -> Summary:
+        """Return the first rows as a page that prints."""
+        size = len(self._index)
+        notes = [f"The first {_SHOWN} of {size:,} rows; summary_frame() has all."] * (size > _SHOWN)
+        table = Table.from_frame(self.summary_frame().head(_SHOWN))
+        return Summary("Predictions, with 95% intervals", {}, [table], notes)

@@ -1,0 +1,118 @@
+"""The results of tests."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from econest.errors import check_share
+from econest.numerics.types import Array
+from econest.report import Displayed, Summary, Table
+
+
+def critical_value(alpha: float, df: float | None) -> float:
+    """Return the two-sided critical value of the normal, or of t with ``df`` degrees of freedom."""
+    tail = check_share("alpha", alpha) / 2
+    return float(-special.ndtri(tail) if df is None else -special.stdtrit(df, tail))
+
+
+def two_sided(ratios: Array, df: float | None) -> Array:
+    """Return the two-sided p-values of z or t statistics."""
+    below = -np.abs(ratios)
+    return np.asarray(2 * (special.ndtr(below) if df is None else special.stdtr(df, below)))
+
+
+@dataclass(frozen=True, repr=False)
+class Test(Displayed):
+    """A test statistic with its null hypothesis, distribution and p-value.
+
+    Attributes
+    ----------
+    name : str
+    null : str
+    statistic : float
+    df : int
+        The degrees of freedom: of χ², or of the numerator of F.
+    df_denom : float or None
+        Those of the denominator, if the distribution is F.
+    notes : tuple of str
+    simulated_pvalue : float or None
+        A bootstrap p-value, which then stands in for the asymptotic one.
+    """
+
+    __test__ = False
+
+    name: str
+    null: str
+    statistic: float
+    df: int
+    df_denom: float | None = None
+    notes: tuple[str, ...] = ()
+    simulated_pvalue: float | None = None
+
+    @property
+    def pvalue(self) -> float:
+        """The probability of a statistic at least this large under the null."""
+        if self.simulated_pvalue is not None:
+            return self.simulated_pvalue
+        if self.df_denom is None:
+            return float(special.chdtrc(self.df, self.statistic)) if self.df else np.nan
+        return float(special.fdtrc(self.df, self.df_denom, self.statistic))
+
+    @property
+    def distribution(self) -> str:
+        """The distribution under the null, such as ``chi2(2)``."""
+        return (
+            f"chi2({self.df})" if self.df_denom is None else f"F({self.df}, {self.df_denom:.12g})"
+        )
+
+    @property
+    def fvalue(self) -> float:
+        """The statistic in its F form, under statsmodels' name."""
+        return self.statistic if self.df_denom is not None else self.statistic / self.df
+
+    @property
+    def df_num(self) -> int:
+        """The same as `df`, under statsmodels' name."""
+        return self.df
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return the test as one row."""
+        row = {
+            "statistic": self.statistic,
+            "distribution": self.distribution,
+            "p-value": self.pvalue,
+        }
+        return pd.DataFrame([row], index=[self.name])
+
+    def summary(self) -> Summary:
+        """Return the test as a page that prints."""
+        table = Table.from_frame(self.summary_frame())
+        return Summary(f"{self.name} test of H0: {self.null}", {}, [table], self.notes)
+
+
+@dataclass(frozen=True, repr=False)
+class Trinity(Displayed):
+    """The Wald, Lagrange multiplier and likelihood ratio tests of one hypothesis.
+
+    Attributes
+    ----------
+    wald, lm, lr : Test
+    """
+
+    wald: Test
+    lm: Test
+    lr: Test
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return a row for each test."""
+        return pd.concat([test.summary_frame() for test in (self.wald, self.lm, self.lr)])
+
+    def summary(self) -> Summary:
+        """Return the three tests as one table."""
+        notes = dict.fromkeys(note for test in (self.wald, self.lm, self.lr) for note in test.notes)
+        table = Table.from_frame(self.summary_frame())
+        return Summary(f"Tests of H0: {self.wald.null}", {}, [table], list(notes))
