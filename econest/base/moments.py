@@ -1,0 +1,261 @@
+"""The second kind of estimator: the objective is a quadratic form in moments."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from econest.base.estimator import Bounds, ExtremumEstimator
+from econest.base.moment_results import MomentResults
+from econest.base.results import Results
+from econest.base.weighting import Weighting
+from econest.data.sample import Sample
+from econest.errors import IdentificationError, listing
+from econest.inference.covariance import Request
+from econest.inference.solution import Draw, Sandwich, Scorer, Solution
+from econest.numerics import derivatives
+from econest.numerics.blocks import Block, on_block
+from econest.numerics.evaluation import Evaluation, Need
+from econest.numerics.functions import ParameterFunction
+from econest.numerics.linalg import symmetric
+from econest.numerics.types import Array
+from econest.optimize.driver import Settings
+from econest.optimize.history import joined
+
+_ROUNDS = 500
+
+
+class MomentEstimator(ExtremumEstimator):
+    """The generalised method of moments: Q_n = −½ ḡ′Wḡ, where ḡ is the mean of g_i(θ).
+
+    A subclass writes `block_moments`. It may add `mean_moments` and `moment_jacobian` for speed
+    and exact derivatives, `first_weight` if it has instruments, and `unadjusted_variance`.
+
+    Parameters
+    ----------
+    params, sample, bounds
+        As for `ExtremumEstimator`.
+    moment_names : sequence of str
+    weighting : Weighting
+        The steps, and how the variance S of the moments is estimated.
+
+    Attributes
+    ----------
+    weight : ndarray or None
+        W. The model that results hold has that of the last step; before a fit it is None, and
+        the objective uses the first step's.
+    """
+
+    offers = ExtremumEstimator.offers - {"identity"} | {"gauss-newton", "opg", "resample"}
+    bread: Need = "gauss-newton"
+    default_method: Any = "gauss-newton"
+    results_class: type[Results] = MomentResults
+
+    def __init__(
+        self,
+        params: Mapping[str, float] | Sequence[str],
+        sample: Sample | int,
+        moment_names: Sequence[str],
+        weighting: Weighting,
+        *,
+        bounds: Bounds | None = None,
+    ) -> None:
+        super().__init__(params, sample, bounds=bounds)
+        self.moment_names, self.weighting = tuple(moment_names), weighting
+        if len(self.moment_names) < len(self.param_names):
+            raise IdentificationError(
+                f"There are {len(self.moment_names)} moments for {len(self.param_names)} "
+                f"parameters ({listing(self.param_names)}). Add instruments or moments, or remove "
+                "parameters."
+            )
+        weighting.check(self.sample, self.moment_names)
+        self.weight: Array | None = None
+        self.shift: Array | float = 0.0
+        self._efficient = self._continuous = False
+        if weighting.steps != 1:
+            self.offers = self.offers | {"identity"}
+
+    def block_moments(self, params: Array, block: Block) -> Array:
+        """Return g_i for each row of a block, unweighted: rows by moments."""
+        raise self._lacks("moments: write its block_moments(params, block)")
+
+    def mean_moments(self, params: Array) -> Array:
+        """Return the weighted sum of the moments over n."""
+        total = self.rows.sum(lambda block: block.total(self.block_moments(params, block)))
+        return np.asarray(total / self.nobs)
+
+    def difference_steps(self, params: Array) -> Array:
+        """Return steps for numerical derivatives, from single rows: ḡ itself is near zero."""
+        rows = self.rows.whole() if self.rows.block_size is None else self.rows.first()
+        function = on_block(self.block_moments, rows)
+        sizes = np.sqrt(np.mean(np.square(function(params)), axis=0))
+        sizes[~(sizes > 0)] = 1.0
+        return derivatives.steps(lambda p: function(p) / sizes, params, (self.lower, self.upper))
+
+    def moment_jacobian(self, params: Array) -> Array:
+        """Return G, the derivative of `mean_moments`: moments by parameters."""
+        bounds = (self.lower, self.upper)
+        return derivatives.jacobian(
+            self.mean_moments, params, bounds, self.difference_steps(params)
+        )
+
+    def unadjusted_variance(self, params: Array) -> Array:
+        """Return S under conditional homoskedasticity; without instruments, the mean of g g′."""
+        return Weighting(center=self.weighting.center).variance(self, params)
+
+    def first_weight(self, start: Array) -> Array:
+        """Return the default weight of the first step: the inverse of diag(S) at the start."""
+        sizes = Weighting().variance(self, start).diagonal()
+        return np.diag(1 / np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0))
+
+    def gaps(self, params: Array) -> Array:
+        """Return ḡ: `mean_moments`, less what a bootstrap takes off to recentre them."""
+        return self.mean_moments(params) - self.shift * self.total_weight / self.nobs
+
+    def variance(self, params: Array) -> Array:
+        """Return S, the variance of √n ḡ, as ``weight_type`` estimates it."""
+        if self.weighting.kind == "unadjusted":
+            return self.unadjusted_variance(params)
+        return self.weighting.variance(self, params)
+
+    def weight_at(self, params: Array) -> Array:
+        """Return the W that the objective uses at these parameters."""
+        if self._continuous:
+            return self.weighting.invert(self.variance(params), self.moment_names)
+        return self._first(self.start_values()) if self.weight is None else self.weight
+
+    def _first(self, start: Array) -> Array:
+        given = self.weighting.initial(self.moment_names)
+        return self.first_weight(start) if given is None else given
+
+    def with_weight(self, weight: Array, *, efficient: bool, continuous: bool = False) -> Self:
+        """Return the model of one step: under a fixed weight, or one that follows θ."""
+        twin = copy.copy(self)
+        twin.weight, twin._efficient, twin._continuous = weight, efficient, continuous
+        twin.concave = self.concave and not continuous
+        return twin
+
+    def evaluate(self, params: Array, need: Need) -> Evaluation:
+        """Return n Q_n and, as far as needed, its gradient and one curvature."""
+        size, count = len(params), self.nobs
+        gaps = self.gaps(params)
+        try:
+            weight = self.weight_at(params)
+        except IdentificationError:
+            if not self._continuous:
+                raise
+            weight = np.full((len(gaps), len(gaps)), np.nan)
+        pull = weight @ gaps
+        value = -0.5 * count * float(gaps @ pull)
+        if need == "value":
+            return Evaluation(value)
+        if not np.isfinite(value):
+            return Evaluation(value, np.full(size, np.nan), np.full((size, size), np.nan))
+        jacobian, bounds = self.moment_jacobian(params), (self.lower, self.upper)
+        gradient = -count * pull @ jacobian
+        if self._continuous:
+            moved = derivatives.jacobian(
+                lambda p: pull @ self.variance(p) @ pull,
+                params,
+                bounds,
+                self.difference_steps(params),
+            )
+            gradient = gradient + count * moved / 2
+        if need == "gradient":
+            return Evaluation(value, gradient)
+        if need == "opg":
+            scorer = self.scorer(params)
+            return Evaluation(value, gradient, self.rows.sum(lambda b: b.cross(scorer(b))))
+        if need == "hessian" and not self.concave:
+            steps = self.difference_steps(params)
+            second = derivatives.jacobian(
+                lambda p: self.evaluate(p, "gradient").gradient, params, bounds, steps
+            )
+            return Evaluation(value, gradient, -symmetric(second))
+        return Evaluation(value, gradient, count * jacobian.T @ weight @ jacobian)
+
+    def scorer(self, params: Array) -> Scorer:
+        """Return the function that gives a block's scores, −G′W g_i."""
+        loadings = -self.weight_at(params) @ self.moment_jacobian(params)
+        moments = self.weighting.deviations(self, params)
+        return lambda block: moments(block) @ loadings
+
+    def _meat(self, params: Array, variance: Array) -> Array:
+        loadings = self.weight_at(params) @ self.moment_jacobian(params)
+        return np.asarray(self.nobs * loadings.T @ variance @ loadings)
+
+    def yardstick(self, params: Array, value: float) -> float | Array:
+        """Return the variance of the gradient: the bread itself, under an efficient weight."""
+        return 1.0 if self._efficient else self._meat(params, self.variance(params))
+
+    def classical(self, solution: Solution, n_params: int) -> Sandwich:
+        """Return the sandwich with the `unadjusted_variance` of the moments."""
+        meat = self._meat(solution.point, self.unadjusted_variance(solution.point))
+        return Sandwich(solution.evaluate(self.bread).curvature, meat)
+
+    def default_covariance(self) -> Request:
+        """Return the sandwich whose S is estimated as the weight's was."""
+        return self.weighting.request()
+
+    def efficient_under(self, request: Request) -> bool:
+        """Tell whether a covariance allows no dependence that the weight ignores."""
+        return self.weighting.covers(request)
+
+    def resampled(self, draw: Draw, params: Array) -> Self:
+        """Return the model on a resample, with moments recentred to hold at the estimate."""
+        twin = super().resampled(draw, params)
+        twin.weighting = self.weighting.resampled(draw)
+        twin.shift = self.mean_moments(params) * self.nobs / self.total_weight
+        return twin
+
+    def fitted_state(self) -> dict[str, Array]:
+        """Return the weight of the last step."""
+        return {} if self.weight is None else {"weight": self.weight}
+
+    def with_state(self, state: Mapping[str, Array]) -> Self:
+        """Return the model under the weight of the last step."""
+        continuous = self.weighting.steps == "cue"
+        return self.with_weight(
+            state["weight"], efficient="identity" in self.offers, continuous=continuous
+        )
+
+    def estimate(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        """Minimise under the first weight, and then under efficient ones, as ``steps`` says."""
+        steps = self.weighting.steps
+        start = self._default_start() if settings.start is None else settings.start
+        first = self.with_weight(
+            self._first(start), efficient=steps == 1 and "identity" in self.offers
+        )
+        fits = [first.maximize(settings, restriction)]
+        moved = 0.0
+        while steps != 1 and fits[-1].optimization.converged and len(fits) <= _ROUNDS:
+            last = fits[-1]
+            continuous = steps == "cue" and len(fits) == 2
+            weight = self.weighting.invert(self.variance(last.params), self.moment_names)
+            model = self.with_weight(weight, efficient=True, continuous=continuous)
+            exact = settings.plain and not last.optimization.log.entries and not continuous
+            fit = model.maximize(
+                settings if exact else replace(settings, start=last.params), restriction
+            )
+            fits.append(fit)
+            if continuous:
+                model.weight = model.weight_at(fit.params)
+            if steps == 2 or continuous:
+                break
+            step = fit.point - last.point
+            moved = float(np.sqrt(step @ fit.evaluate(self.bread).curvature @ step))
+            if steps == "iterated" and moved < (settings.tol or 1e-6) / 100:
+                break
+        optimization = joined([fit.optimization for fit in fits])
+        if len(fits) > _ROUNDS and moved > (settings.tol or 1e-6):
+            optimization = replace(
+                optimization,
+                converged=False,
+                message=f"The weight had not settled after {_ROUNDS} rounds: the estimate still "
+                f"moved by {moved:.2g} standard errors. Use steps=2 or steps='cue'.",
+            )
+        return replace(fits[-1], optimization=optimization)

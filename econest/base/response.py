@@ -1,0 +1,309 @@
+"""Results of a model with a conditional mean: predictions and partial effects."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from econest.base.results import Results
+from econest.base.specification import lists_options
+from econest.errors import DataError, SpecificationError, check_choice, check_count, listing
+from econest.inference.bootstrap import Bootstrap
+from econest.inference.covariance import Covariance, Request
+from econest.inference.effects.kinds import Effect
+from econest.inference.effects.plan import Plan, Survey, choose_effects
+from econest.inference.estimates import Estimates
+from econest.inference.prediction import Prediction
+from econest.inference.solution import Draw, Solution
+from econest.inference.statistic import critical_value
+from econest.numerics.blocks import Block, Rows
+from econest.numerics.types import Array, Seed
+from econest.report import plots
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PLACES = {"mean": "means", "median": "medians", "min": "minima", "max": "maxima"}
+
+
+class ResponseResults(Results):
+    """The results of a model that has ``surface(params, block)``, its conditional mean."""
+
+    _mean_name = "Predicted mean"
+
+    def _at_rows(self, data: Any, function: Any) -> tuple[Array, pd.Index]:
+        """Apply a block function to new data or to the sample; incomplete rows get NaN."""
+        if data is None:
+            sample = self._checked.model.sample
+            return sample.rows.gather(function), sample.index
+        rows, keep, index = self.model.sample.predictors.read(data)
+        found = rows.in_blocks(self.model.rows.block_size).gather(function)
+        full = np.full((len(keep), *found.shape[1:]), np.nan)
+        full[keep] = found
+        return full, index
+
+    def predict(self, data: Any = None) -> pd.Series:
+        """Return the conditional mean: for a binary model, the probability.
+
+        Parameters
+        ----------
+        data : DataFrame, dict or array, optional
+            New rows, whose columns are matched by name. By default, the rows that were fitted.
+
+        Returns
+        -------
+        Series
+            In the order and with the index of the data; NaN where a variable is missing.
+        """
+        values, index = self._at_rows(data, lambda b: self.model.surface(self._values, b).mean)
+        return pd.Series(values, index=index)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The conditional mean in each row that was fitted."""
+        return self.predict()
+
+    def _prediction_scale(self, block: Block) -> tuple[Array, Array]:
+        """Return the quantity on whose scale intervals are symmetric, and its Jacobian."""
+        surface = self.model.surface(self._values, block)
+        return surface.mean, surface.jacobian()
+
+    def _from_scale(self, values: Array) -> tuple[Array, Array]:
+        """Return the mean at values of that quantity, and its derivative."""
+        return values, np.ones_like(values)
+
+    def get_prediction(self, data: Any = None) -> Prediction:
+        """Return `predict` with delta-method standard errors and confidence intervals."""
+        covariance = self._covariance
+
+        def part(block: Block) -> Array:
+            values, jacobian = self._prediction_scale(block)
+            return np.column_stack([values, np.sqrt(np.maximum(covariance.variances(jacobian), 0))])
+
+        found, index = self._at_rows(data, part)
+        return Prediction(found[:, 0], found[:, 1], self._from_scale, index, self._origin.df)
+
+    @lists_options
+    def ape(
+        self,
+        variables: str | Sequence[str] | None = None,
+        *,
+        at: str | Mapping[str, Any] | None = None,
+        discrete: Any = None,
+        by: Any = None,
+        elasticity: bool = False,
+        se: str = "delta",
+        reps: int = 999,
+        rng: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> Estimates:
+        """Return average partial effects: per variable, through every term that it enters.
+
+        A numeric variable gets the derivative. One that is boolean or only 0 and 1 gets the change
+        from 0 to 1, and a factor the change from its base to each other level.
+
+        Parameters
+        ----------
+        variables : str or sequence of str, optional
+            Variables of the data; by default all.
+        at : dict, optional
+            Hold variables at given values, or at ``"mean"``, ``"median"``, ``"min"`` or ``"max"``.
+            A list of values gives a row for each.
+        discrete : list, dict or False, optional
+            ``["kids"]`` gives the change by one from each observed value, ``{"kids": 2}`` from 2
+            to 3, and ``{"kids": (0, 2)}`` from 0 to 2. False takes derivatives of 0/1 variables.
+        by : column name, Series or array, optional
+            Average within each group.
+        elasticity : bool, default False
+            Give ∂log(mean)/∂log(x); a discrete change is then in the log of the mean.
+        se : {"delta", "unconditional", "bootstrap"}
+            ``"delta"`` holds the regressors fixed. The others count their sampling too, and follow
+            the clusters or serial correlation of the fit's covariance.
+        reps, rng, n_jobs, progress
+            For ``se="bootstrap"``, as in `bootstrap`.
+        """
+        check_choice("se", se, ("delta", "unconditional", "bootstrap"))
+        rows, groups = self._checked.model.rows, [""]
+        if by is not None:
+            codes, labels = self.model.sample.groups(by, "by")
+            if len(labels) > 1000:
+                raise DataError(f"by has {len(labels):,} groups, above the limit of 1,000. Bin it.")
+            name = by if isinstance(by, str) else getattr(by, "name", None) or "group"
+            rows, groups = rows.assign(by=codes), [f"{name}={label}" for label in labels]
+        survey = Survey(self.model.sample.predictors, rows)
+        effects, notes = choose_effects(survey, variables, discrete, elasticity)
+        plan = Plan.read(survey, effects, at, None, groups)
+        return self._effects(plan, rows, notes, elasticity, se, (reps, rng, n_jobs, progress))
+
+    @lists_options
+    def pea(
+        self,
+        variables: str | Sequence[str] | None = None,
+        *,
+        at: str | Mapping[str, Any] = "mean",
+        discrete: Any = None,
+        elasticity: bool = False,
+        se: str = "delta",
+        reps: int = 999,
+        rng: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> Estimates:
+        """Return partial effects at one point, by default the means of the variables.
+
+        A square is that of the mean, not the mean of the square, and factors stand at the shares
+        of their levels.
+
+        Parameters
+        ----------
+        at : {"mean", "median", "min", "max"} or dict
+            A dict sets some variables, as in `ape`, and leaves the rest at their means.
+        se : {"delta", "bootstrap"}
+        variables, discrete, elasticity, reps, rng, n_jobs, progress
+            As in `ape`.
+        """
+        check_choice("se", se, ("delta", "bootstrap"))
+        rows = self._checked.model.rows
+        survey = Survey(self.model.sample.predictors, rows)
+        effects, notes = choose_effects(survey, variables, discrete, elasticity)
+        plan = Plan.read(survey, effects, at, "mean", [""])
+        return self._effects(plan, rows, notes, elasticity, se, (reps, rng, n_jobs, progress))
+
+    def _effects(
+        self,
+        plan: Plan,
+        rows: Rows,
+        notes: list[str],
+        elasticity: bool,
+        se: str,
+        options: tuple[Any, ...],
+    ) -> Estimates:
+        reps, rng, n_jobs, progress = options
+        if se != "bootstrap" and (reps != 999 or rng != 0 or n_jobs is not None):
+            raise SpecificationError("reps, rng and n_jobs have no effect unless se='bootstrap'.")
+        values, jacobian = self._evaluated(plan, rows)
+        what = "elasticities" if elasticity else "partial effects"
+        where = (
+            f"average {what}" if plan.centre is None else f"{what} at the {_PLACES[plan.centre]}"
+        )
+        heading, notes = f"{self.title}: {where}", [*plan.notes, *notes]
+        if se == "delta":
+            return self._derived(values, plan.labels, jacobian, heading, *notes)
+        if se == "bootstrap":
+            scheme = self._scheme(reps, rng, n_jobs=n_jobs, progress=progress)
+            statistic = partial(_resampled_effects, plan, rows.arrays.get("by"))
+            return Bootstrap(
+                self._solution,
+                scheme,
+                statistic,
+                values,
+                plan.labels,
+                self._origin,
+                heading=heading,
+                notes=notes,
+            )
+        covariance = self._unconditional(plan, rows, values, jacobian)
+        origin = replace(self._origin, cov_type="unconditional")
+        return Estimates(values, plan.labels, covariance, origin, heading=heading, notes=notes)
+
+    def _evaluated(self, plan: Plan, rows: Rows) -> tuple[Array, Array]:
+        values, jacobian = plan.evaluate(partial(self.model.surface, self._values), rows)
+        broken = ~np.isfinite(values + jacobian.sum(axis=1))
+        if broken.any():
+            raise DataError(
+                f"The effect of {listing(np.array(plan.labels)[broken])} is not finite: the mean "
+                "or its slope is undefined in some rows, or a log was taken of a mean that is not "
+                "positive. Use pea(), at= or discrete=, or effects in levels."
+            )
+        return values, jacobian
+
+    def _unconditional(self, plan: Plan, rows: Rows, values: Array, jacobian: Array) -> Covariance:
+        """Add each row's own effect to its influence through the parameters."""
+        solution = self._solution
+        if plan.centre is not None:
+            raise SpecificationError("Unconditional errors are for averages. Use se='bootstrap'.")
+        request = Request("sandwich") if self._request.classical else self._request.analytic()
+        bread = solution.working.bread
+        inverse = solution.inverse(solution.evaluate(bread).curvature, bread == "hessian")
+        if inverse is None:
+            return Covariance(np.full((len(values),) * 2, np.nan))
+        pull = (jacobian if solution.basis is None else jacobian @ solution.basis) @ inverse
+        average = plan.average(Survey(plan.predictors, rows))
+        response = partial(self.model.surface, self._values)
+        own = rows.gather(average.deviations(response, plan.predictors, rows, values))
+        scorer = solution.working.scorer(solution.point)
+        total, words = request.meat(
+            solution, lambda b: own[b.span] + scorer(b) @ pull.T, solution.n_free
+        )
+        return Covariance(total, f"unconditional, {words}", notes=self._covariance.notes)
+
+    def plot_prediction(
+        self,
+        variable: str,
+        *,
+        at: str | Mapping[str, Any] | None = None,
+        points: int = 50,
+        alpha: float = 0.05,
+        label: str | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Plot the average prediction against one variable, with a band, and return the Axes.
+
+        Parameters
+        ----------
+        variable : str
+            It runs over its range in the sample; the others keep their observed values.
+        at : dict or str, optional
+            Hold other variables at given values, or all at ``"mean"`` or ``"median"``.
+        points : int, default 50
+        alpha : float, default 0.05
+        label : str, optional
+            For the legend, when several curves share ``ax``.
+        ax : matplotlib.axes.Axes, optional
+        """
+        rows = self._checked.model.rows
+        survey = Survey(self.model.sample.predictors, rows)
+        key = survey.find(variable, "variable")
+        factor = survey.predictors.is_categorical(key)
+        if factor:
+            grid = list(survey.shares(key))
+        else:
+            numbers = survey.numbers(key)
+            grid = list(
+                np.linspace(numbers["min"], numbers["max"], check_count("points", points, 2))
+            )
+        plan = Plan.read(survey, [Effect(self._mean_name)], at, None, [""])
+        if any(len(values) > 1 for values in plan.at.values()):
+            raise SpecificationError(
+                "at takes one value per variable here. Plot once for each, with ax=."
+            )
+        values, jacobian = self._evaluated(replace(plan, at={**plan.at, key: grid}), rows)
+        reach = critical_value(alpha, self._origin.df) * np.sqrt(
+            self._covariance.variances(jacobian)
+        )
+        if factor:
+            levels = pd.Series(values, [f"{key} = {level}" for level in grid])
+            return plots.intervals(
+                levels, values - reach, values + reach, xlabel=self._mean_name, ax=ax
+            )
+        return plots.curve(
+            grid,
+            values,
+            values - reach,
+            values + reach,
+            xlabel=key,
+            ylabel=self._mean_name,
+            label=label,
+            ax=ax,
+        )
+
+
+def _resampled_effects(plan: Plan, by: Array | None, fit: Solution, draw: Draw) -> Array:
+    rows = fit.model.rows if by is None else fit.model.rows.assign(by=by[draw.positions])
+    return plan.evaluate(partial(fit.model.surface, fit.params), rows)[0]  # type: ignore[attr-defined]

@@ -1,0 +1,325 @@
+"""The results of any fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from econest.base.diagnostics import Diagnostics
+from econest.base.testing import Testable
+from econest.data.portable import ByValue
+from econest.errors import (
+    ConvergenceWarning,
+    InferenceWarning,
+    SpecificationError,
+    check_choice,
+    listing,
+    warn,
+)
+from econest.inference.bootstrap import Bootstrap
+from econest.inference.covariance import Covariance, Request
+from econest.inference.estimates import Estimates, Origin
+from econest.inference.resampling import Scheme
+from econest.inference.solution import Draw, Solution
+from econest.inference.statistic import Test
+from econest.numerics.functions import Affine
+from econest.numerics.types import Array, Seed
+from econest.optimize.history import Optimization
+
+_EAGER = 400
+"""With more parameters than this, a classical covariance is formed only when it is asked for."""
+
+
+class Results(Testable):
+    """A fitted model: estimates, covariance, tests and tables. It never changes once made."""
+
+    _column = "coef"
+    _t_by_default = False
+
+    def __init__(self, solution: Solution, request: Request, use_t: bool | None = None) -> None:
+        model = solution.model
+        self._solution, self._request, self._use_t = solution, request, use_t
+        self._values, self._names = solution.params, model.param_names
+        check_choice("use_t", use_t, (None, True, False))
+        student = self._t_by_default and request.classical if use_t is None else use_t
+        df = self._df_denom if student else None
+        converged = solution.optimization.converged
+        title = self.model.title
+        self._origin = Origin(request.name, df, model.nobs, converged, title)
+        self._heading, self._remarks = title, ()
+
+    def announced(self) -> Self:
+        """Give the warnings that a user who has just made this fit must see, and return it."""
+        optimization = self._solution.optimization
+        if not optimization.converged:
+            warn(f"{self.title} did not converge. {optimization.message}", ConvergenceWarning)
+        for note in self._bound_notes():
+            warn(note, InferenceWarning)
+        return self._with_covariance()
+
+    def _with_covariance(self) -> Self:
+        if len(self._names) <= _EAGER or not self._request.classical:
+            _ = self._covariance
+        return self
+
+    @cached_property
+    def _covariance(self) -> Covariance:  # type: ignore[override]
+        return self._request.estimate(self._checked)
+
+    @property
+    def model(self) -> Any:
+        """The model that was fitted."""
+        return self._solution.model
+
+    @property
+    def optimization(self) -> Optimization:
+        """How the estimate was found: method, iterations, criterion, message and history."""
+        return self._solution.optimization
+
+    @property
+    def df_model(self) -> int:
+        """The number of free parameters, less one for a constant."""
+        return int(self._solution.n_free - self.model.n_baseline)
+
+    @property
+    def df_resid(self) -> int:
+        """The number of observations less that of free parameters."""
+        return self._solution.model.nobs - self._solution.n_free
+
+    @property
+    def _df_denom(self) -> float:
+        clusters = self._request.clusters
+        return self.df_resid if clusters is None else min(clusters.counts) - 1
+
+    @property
+    def avar(self) -> pd.DataFrame:
+        """The variance of √n (estimate − truth): ``nobs * cov_params()``."""
+        return self.nobs * self.cov_params()
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """The figures that `econest.compare` puts under its column."""
+        clusters = self._request.clusters
+        return {"nobs": self.nobs, **({"clusters": min(clusters.counts)} if clusters else {})}
+
+    def with_cov(
+        self,
+        cov_type: str,
+        *,
+        groups: Any = None,
+        use_correction: bool | None = None,
+        maxlags: int | str | None = None,
+        kernel: str | None = None,
+        reps: int | None = None,
+        rng: Seed | None = None,
+        block_length: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+        use_t: bool | None = None,
+    ) -> Self:
+        """Return new results with another covariance, without fitting again.
+
+        Parameters
+        ----------
+        cov_type : str
+            As in ``fit``. An option that does not belong to it raises.
+        groups : column name, Series or array, or a list of two
+            The clusters, for ``"cluster"`` and ``"bootstrap"``.
+        use_correction : bool, default True
+            For ``"cluster"``: scale by G/(G − 1) · (n − 1)/(n − k).
+        maxlags : int or "andrews", optional
+            For ``"HAC"``: ⌊4 (n/100)^(2/9)⌋ by default.
+        kernel : {"bartlett", "parzen", "qs"}
+            For ``"HAC"``.
+        reps, rng, block_length, n_jobs, progress
+            For ``"bootstrap"``, as in `bootstrap`.
+        use_t : bool, optional
+            Use Student's t; by default as the fit was asked to.
+        """
+        given = {
+            "groups": groups,
+            "use_correction": use_correction,
+            "maxlags": maxlags,
+            "kernel": kernel,
+            "reps": reps,
+            "rng": rng,
+            "block_length": block_length,
+            "n_jobs": n_jobs,
+            "progress": progress,
+        }
+        options = {name: value for name, value in given.items() if value is not None}
+        request = self.model.read_covariance(cov_type, options)
+        student = self._use_t if use_t is None else use_t
+        return type(self)(self._solution, request, student)._with_covariance()
+
+    def bootstrap(
+        self,
+        reps: int = 999,
+        rng: Seed = 0,
+        statistic: Callable[[Any], Any] | None = None,
+        groups: Any = None,
+        block_length: int | None = None,
+        n_jobs: int | None = None,
+        *,
+        progress: bool = True,
+    ) -> Bootstrap:
+        """Resample the data and fit again, each time from this estimate.
+
+        Parameters
+        ----------
+        reps : int, default 999
+        rng : int or Generator, default 0
+            A seed gives the same replicates on any number of workers.
+        statistic : callable, optional
+            Takes the Results of a replicate and returns a number, an array, a Series, a dict or
+            Estimates. By default, the parameters.
+        groups : column name, Series or array, optional
+            Resample whole clusters. By default, those of this fit's covariance.
+        block_length : int, optional
+            Resample circular blocks of this many adjacent rows, for time series.
+        n_jobs : int, optional
+            joblib workers.
+        progress : bool, default True
+            Show a bar if the work lasts seconds.
+
+        Returns
+        -------
+        Bootstrap
+            Estimates with ``replicates``, ``failed``, and percentile and BCa intervals.
+        """
+        scheme = self._scheme(reps, rng, groups, block_length, n_jobs, progress)
+        if statistic is None:
+            found, function = self.params, None
+        elif callable(statistic):
+            found = _as_series(statistic(self))
+            function = partial(
+                _of_replicate, type(self), self._request, ByValue(statistic), found.index
+            )
+        else:
+            raise SpecificationError(
+                "statistic must be a function of the results, such as lambda r: r.ape().params."
+            )
+        names, heading = list(map(str, found.index)), f"{self.title}: bootstrap"
+        return Bootstrap(
+            self._checked, scheme, function, found.to_numpy(), names, self._origin, heading=heading
+        )
+
+    def _scheme(
+        self,
+        reps: int,
+        rng: Seed,
+        groups: Any = None,
+        block_length: int | None = None,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> Scheme:
+        """Read a bootstrap's options; unless told otherwise, keep the covariance's dependence."""
+        if groups is None and block_length is None:
+            groups, options = self._request.clusters, self._request.options
+            if "scheme" in options:
+                block_length = options["scheme"].block_length
+            elif "kernel" in options:
+                lags = options["kernel"].maxlags
+                block_length = lags + 1 if isinstance(lags, int) else round(self.nobs ** (1 / 3))
+        return Scheme.read(self.model, reps, rng, groups, block_length, n_jobs, progress)
+
+    def im_test(
+        self,
+        *,
+        reps: int | None = None,
+        rng: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> Test:
+        """Test the information identity. Only a likelihood has one to test."""
+        raise SpecificationError(
+            f"The information-matrix test needs a likelihood, which {self.title} does not have. "
+            "For a linear regression, fit NormalRegression."
+        )
+
+    def diagnostics(self) -> Diagnostics:
+        """Return a report on convergence, conditioning, flat directions and active bounds."""
+        return Diagnostics(self._checked)
+
+    def _bound_notes(self) -> list[str]:
+        pinned = np.array(self._names)[self._solution.pinned]
+        bound = [name for name in self.optimization.active_bounds if name not in pinned]
+        if not bound:
+            return []
+        return [
+            f"The estimate of {listing(bound)} is on a bound, where standard errors and tests do "
+            "not have their usual distributions. Widen the bound, or impose it with constraints=."
+        ]
+
+    def _facts(self) -> dict[str, object]:
+        optimization = self.optimization
+        steps = optimization.iterations
+        how = f"{optimization.method}, {steps:,} step{'s' * (steps != 1)}"
+        facts: dict[str, object] = (
+            {"Outcome": self.model.endog_names} if self.model.endog_names else {}
+        )
+        return {
+            **facts,
+            "Observations": self.nobs,
+            "Covariance": self._covariance.words,
+            "Method": how if optimization.log.entries else optimization.method,
+            "Converged": "yes" if self.converged else "NO",
+            **self._fit_facts(),
+        }
+
+    def _fit_facts(self) -> dict[str, object]:
+        """Return the measures of fit for the summary."""
+        return {"Objective": self._solution.value / self.nobs}
+
+    def _notes(self) -> list[str]:
+        notes = [] if self.converged else [f"NOT CONVERGED. {self.optimization.message}"]
+        if self._solution.restriction is not None:
+            notes.append(f"Constraints: {', '.join(self._solution.restriction.labels)}.")
+        if self.model.rows.weighted:
+            notes.append("Each observation's objective is weighted.")
+        return [*notes, *self.model.sample.notes(), *self._bound_notes(), *self._covariance.notes]
+
+    def _slope_test(self, slopes: Sequence[str]) -> Test | None:
+        """Return the Wald test that the slopes are all zero, or None where it cannot be made."""
+        free = [p for p in self._positions(slopes) if not self._solution.pinned[p]]
+        if not free or not self.converged or len(free) != self.df_model:
+            return None
+        try:
+            return self._wald(Affine(np.eye(len(self._names))[free], np.zeros(len(free)), slopes))
+        except SpecificationError:
+            return None
+
+
+def _as_series(value: Any) -> pd.Series:
+    value = value.params if isinstance(value, Estimates) else value
+    try:
+        if isinstance(value, pd.Series | Mapping):
+            return pd.Series(value, dtype=float)
+        numbers = np.array(value, dtype=float).ravel()
+    except (TypeError, ValueError):
+        numbers = np.empty(0)
+    if value is None or not numbers.size:
+        raise SpecificationError(
+            f"statistic returned {type(value).__name__}. Return a number, an array, a Series, a "
+            "dict or Estimates."
+        )
+    return pd.Series(
+        numbers,
+        ["statistic"] if len(numbers) == 1 else [f"statistic[{i}]" for i in range(len(numbers))],
+    )
+
+
+def _of_replicate(
+    kind: type[Results],
+    request: Request,
+    statistic: ByValue,
+    names: pd.Index,
+    fit: Solution,
+    draw: Draw,
+) -> Array:
+    found = _as_series(statistic.value(kind(fit, request.resampled(draw))))
+    return np.asarray((found if found.index.equals(names) else found.reindex(names)).to_numpy())

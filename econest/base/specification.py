@@ -1,0 +1,87 @@
+"""The call that made a model, kept so that it can be made again."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar, cast
+
+import numpy as np
+import pandas as pd
+
+from econest.data.arrays import private
+from econest.data.frames import is_frame, snapshot
+from econest.data.portable import ByValue
+from econest.errors import SpecificationError, listing
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True)
+class Specification:
+    """A constructor's name (``"__init__"`` or a class method) and snapshots of its arguments."""
+
+    constructor: str
+    arguments: Mapping[str, Any]
+
+    def __getstate__(self) -> tuple[str, dict[str, Any]]:
+        held = {name: ByValue(v) if callable(v) else v for name, v in self.arguments.items()}
+        return self.constructor, held
+
+    def __setstate__(self, state: tuple[str, dict[str, Any]]) -> None:
+        arguments = {name: v.value if isinstance(v, ByValue) else v for name, v in state[1].items()}
+        vars(self).update(constructor=state[0], arguments=arguments)
+
+
+def _frozen(value: Any) -> Any:
+    """Return a value that later changes to the caller's object cannot reach."""
+    if isinstance(value, pd.DataFrame):
+        return snapshot(value)
+    if isinstance(value, pd.Series):
+        return value.copy()
+    if type(value) is np.ndarray:
+        return private(value)
+    if type(value) is dict:
+        return {key: _frozen(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_frozen, value) if len(value) < 100 else value)
+    return value.clone() if is_frame(value) else value
+
+
+def constructor(method: F) -> F:
+    """Mark ``__init__`` or a class method that makes a model, so the model records the call."""
+    signature = inspect.signature(method)
+
+    @functools.wraps(method)
+    def recording(owner: Any, *args: Any, **kwargs: Any) -> Any:
+        bound = signature.bind(owner, *map(_frozen, args), **_frozen(_known(signature, kwargs)))
+        made = method(*bound.args, **bound.kwargs)
+        given = dict(list(bound.arguments.items())[1:])
+        (owner if made is None else made).specification = Specification(method.__name__, given)
+        return made
+
+    return cast(F, recording)
+
+
+class UnknownOption(SpecificationError, TypeError):
+    """A keyword that the function does not take."""
+
+
+def _known(signature: inspect.Signature, kwargs: dict[str, Any]) -> dict[str, Any]:
+    valid = list(signature.parameters)[1:]
+    if unknown := [name for name in kwargs if name not in valid]:
+        raise UnknownOption(f"{listing(unknown)} is not an option here. Use {listing(valid, 30)}.")
+    return kwargs
+
+
+def lists_options(method: F) -> F:
+    """Make a method answer a misspelt keyword with the list of the valid ones."""
+    signature = inspect.signature(method)
+
+    @functools.wraps(method)
+    def checked(*args: Any, **kwargs: Any) -> Any:
+        return method(*args, **_known(signature, kwargs))
+
+    return cast(F, checked)

@@ -1,0 +1,1 @@
+"""Models of a 0/1 outcome."""

@@ -1,0 +1,215 @@
+"""Probit and logit."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from econest.base.estimator import ExtremumEstimator
+from econest.base.index import IndexModel, IndexResults
+from econest.base.results import Results
+from econest.base.specification import constructor
+from econest.errors import SpecificationError, check_choice
+from econest.inference.solution import Sandwich, Scorer, Solution
+from econest.models.binary.firth import Penalty
+from econest.models.binary.links import LOGIT, PROBIT, Link, Triple
+from econest.models.binary.outcome import BinaryOutcome
+from econest.models.binary.results import BinaryMeasures
+from econest.models.binary.separation import check_separation
+from econest.numerics.blocks import Block
+from econest.numerics.evaluation import Evaluation, Need
+from econest.numerics.functions import Affine
+from econest.numerics.types import Array
+from econest.optimize.driver import Settings
+
+
+class BinaryResults(BinaryMeasures, IndexResults):
+    """The results of probit or logit."""
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The index xβ in each row, as in statsmodels; `predict` gives the probabilities."""
+        return self.predict(which="linear")
+
+    @property
+    def resid_response(self) -> pd.Series:
+        """The outcome less its fitted probability."""
+        return self.model.endog - self.predict()
+
+    def _notes(self) -> list[str]:
+        note = "The log-likelihood includes Firth's penalty."
+        return super()._notes() + [note] * self.model.firth
+
+
+class BinaryModel(BinaryOutcome, IndexModel):
+    """P(y = 1 | x) = G(xβ), by maximum likelihood; `Probit` documents the arguments."""
+
+    link: ClassVar[Link]
+    offers = IndexModel.offers | {"auxiliary", "simulate"}
+    concave = True
+    discrete = True
+    firth = False
+    results_class: type[Results] = BinaryResults
+
+    @constructor
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        event: Any = None,
+        firth: bool = False,
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: str = "drop",
+        collinear: str = "raise",
+    ) -> None:
+        self._configure(event, firth)
+        self._setup(self._read_arrays(endog, exog, weights, freq_weights, missing), collinear)
+
+    @classmethod
+    @constructor
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        event: Any = None,
+        firth: bool = False,
+        weights: Any = None,
+        freq_weights: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        collinear: str = "raise",
+    ) -> Self:
+        """Make the model from a formula: see `OLS.from_formula`, and the class for its options."""
+        model = cls.__new__(cls)
+        model._configure(event, firth)
+        model._setup(
+            cls._read_formula(formula, data, weights, freq_weights, subset, missing), collinear
+        )
+        return model
+
+    def _configure(self, event: Any, firth: bool) -> None:
+        self.event, self.firth = event, check_choice("firth", firth, (True, False))
+        self.concave = not firth
+
+    @property
+    def title(self) -> str:
+        """The model's name in tables."""
+        return super().title + " (Firth)" * self.firth
+
+    @property
+    def density_at_zero(self) -> float:
+        """The factor that puts slopes on the scale of a probability."""
+        return self.link.density_at_zero
+
+    def density(self, index: Array, endog: Array) -> Triple:
+        """Return the log probability of the outcome, and its two derivatives in the index."""
+        return self.link.density(index, endog)
+
+    def information(self, index: Array) -> Array:
+        """Return g² / (G (1 − G))."""
+        return self.link.information(index)
+
+    def mean(self, index: Array) -> Triple:
+        """Return G, g and g′."""
+        return self.link.cdf(index)
+
+    def pearson(self, params: Array) -> float:
+        """Return the sum of (y − G)² / (G (1 − G)), for the auxiliary form of the LM test."""
+
+        def part(block: Block) -> float:
+            signed = (2 * block["endog"] - 1) * self.index(params, block)
+            return float(
+                block.total(np.exp(self.link.log_cdf(-signed)[0] - self.link.log_cdf(signed)[0]))
+            )
+
+        return self.rows.sum(part)
+
+    def check_solution(self, solution: Solution) -> None:
+        """Raise `SeparationError` if the likelihood has no maximum."""
+        if not self.firth:
+            check_separation(solution, self.link)
+
+    def evaluate(self, params: Array, need: Need) -> Evaluation:
+        """Return the log-likelihood, with Firth's penalty if asked, and its derivatives."""
+        plain = super().evaluate(params, need)
+        return plain + Penalty(self.rows, self.link, params).evaluate(need) if self.firth else plain
+
+    def scorer(self, params: Array) -> Scorer:
+        """Return the function that gives a block's scores, with its part of any penalty."""
+        plain = super().scorer(params)
+        if not self.firth:
+            return plain
+        penalty = Penalty(self.rows, self.link, params)
+        return lambda block: plain(block) + penalty.scores(block)
+
+    def classical(self, solution: Solution, n_params: int) -> Sandwich:
+        """Return the Hessian; under Firth's penalty, the unpenalised expected information."""
+        if self.firth:
+            return Sandwich(solution.evaluate("expected").curvature, 1.0)
+        return super().classical(solution, n_params)
+
+    def check_nests(self, smaller: ExtremumEstimator) -> bool:
+        """Confirm that this design spans the smaller model's, and that no penalty differs."""
+        if self.firth or getattr(smaller, "firth", False):
+            same = isinstance(smaller, BinaryModel) and smaller.firth == self.firth
+            if not same or smaller.param_names != self.param_names:
+                raise SpecificationError(
+                    "Firth's penalty depends on the design, so two fits cannot be compared. Pass "
+                    "the restriction to lr_test as a string, which keeps one penalty."
+                )
+        return super().check_nests(smaller)
+
+    def null_loglike(self) -> float:
+        """Return the log-likelihood of a constant probability, under any penalty of this design."""
+        if not self.firth:
+            return self.bernoulli_null()
+        slopes = np.eye(len(self.param_names))[np.isin(self.param_names, self.slope_names)]
+        zeros = Affine(slopes, np.zeros(len(slopes)), self.slope_names) if len(slopes) else None
+        return self.maximize(Settings(), zeros).value
+
+
+class Probit(BinaryModel):
+    """Probit: P(y = 1 | x) = Φ(xβ), by maximum likelihood.
+
+    Parameters
+    ----------
+    endog : array or Series
+        The outcome.
+    exog : array or DataFrame
+        The regressors. No constant is added: see `add_constant`.
+    event : object, optional
+        The value that counts as 1, for an outcome that is not 0/1 or boolean.
+    firth : bool, default False
+        Add half the log determinant of the information to the log-likelihood (Jeffreys's prior),
+        which keeps the estimate finite under separation.
+    weights, freq_weights, missing, collinear
+        As in `OLS.from_formula`.
+
+    Notes
+    -----
+    ``fit`` raises `SeparationError` if some variables predict the outcome perfectly.
+
+    Examples
+    --------
+    >>> mroz = ee.datasets.load("mroz")
+    >>> res = ee.Probit.from_formula("inlf ~ educ + age + kidslt6", mroz).fit()
+    >>> res.ape().params.round(3).to_dict()
+    {'educ': 0.042, 'age': -0.013, 'kidslt6': -0.308}
+    """
+
+    link = PROBIT
+
+
+class Logit(BinaryModel):
+    """Logit: P(y = 1 | x) = 1 / (1 + exp(−xβ)), by maximum likelihood.
+
+    It takes the same arguments as `Probit`. With ``firth=True`` the estimate is finite under
+    separation and loses its first-order bias (Firth 1993).
+    """
+
+    link = LOGIT

@@ -1,0 +1,123 @@
+"""Whether some variables predict a binary outcome perfectly, and which."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from econest.data.sample import Sample
+from econest.errors import SeparationError, listing
+from econest.inference.solution import Solution
+from econest.models.binary.links import Link
+from econest.numerics.blocks import Block, Rows
+from econest.numerics.linalg import Cholesky
+from econest.numerics.separating import separating_direction
+from econest.numerics.types import Array
+
+
+def _signed(block: Block) -> Array:
+    return np.asarray(block["exog"] * (2 * block["endog"] - 1)[:, None])
+
+
+def check_separation(solution: Solution, link: Link) -> None:
+    """Raise `SeparationError` if the likelihood rises for ever along a direction."""
+    rows, optimization = solution.working.rows, solution.optimization
+    size = len(solution.working.sample.names())
+    point = solution.point[:size]
+    # A separated fit meets the stopping rule once its rows' weighted chances of error are tiny.
+    tiny = 1e-8 + 100 * optimization.criterion if optimization.converged else 1e-4
+    unit = rows.total_weight / rows.count
+
+    def margins(block: Block) -> Array:
+        return np.asarray((block["exog"] @ point) * (2 * block["endog"] - 1))
+
+    def extreme(block: Block) -> bool:
+        chance = link.cdf(-margins(block).max(keepdims=True))[0][0]
+        return bool(chance * min(block.weight.min() / unit, 1.0) < tiny)
+
+    if optimization.converged and not any(list(rows.map(extreme))):
+        return
+    if solution.restriction is not None:
+        tangent = solution.chart.tangent(solution.point)[:size]  # type: ignore[union-attr]
+        free = rows.derive("exog", lambda block: block["exog"] @ tangent)
+        if not tangent.size or separating_direction(free, _signed, tangent.shape[1]) is None:
+            return
+        if not solution.restriction.linear and optimization.converged:
+            return
+    elif _overlap_is_proven(rows, link, point):
+        return
+    raise_if_separated(solution.model.sample, rows)
+
+
+def _overlap_is_proven(rows: Rows, link: Link, point: Array) -> bool:
+    """Look for positive weights that balance the signed rows, which rules out separation.
+
+    Near an optimum the generalised residuals nearly do, and one weighted regression mends them.
+    Only rows with moderate probabilities take part: if they have full rank, the rest cannot matter.
+    """
+
+    def residuals(block: Block) -> tuple[Array, Array]:
+        signed = _signed(block)
+        slope = link.log_cdf(signed @ point)[1]
+        return signed, np.where(slope > 1e-5, slope, 0.0)
+
+    def sums(block: Block) -> tuple[Array, Array]:
+        signed, slope = residuals(block)
+        return block.weighted(slope) @ signed, block.cross(signed, slope)
+
+    gradient, gram = rows.sum(sums)
+    factor = Cholesky.of(gram, least=1e-10)
+    if factor is None:
+        return False
+    correction = factor.solve(gradient)
+
+    def worst(block: Block) -> float:
+        signed, slope = residuals(block)
+        return float(np.max((signed @ correction)[slope > 0], initial=0.0))
+
+    return max(rows.map(worst)) < 0.5
+
+
+def raise_if_separated(sample: Sample, conditioned: Rows) -> None:
+    """Settle the question by a linear program, and name the fewest columns that separate."""
+    recipe, rows = sample.predictors.recipes["exog"], sample.rows
+    names = recipe.names
+    if separating_direction(conditioned, _signed, len(names)) is None:
+        return
+    base = [names.index(recipe.constant)] if recipe.constant in names else []
+    alone = _single_separators(rows, bool(base))
+    culprits = [j for j in np.flatnonzero(alone).tolist() if j not in base]
+    verb = "predicts" if len(culprits) == 1 else "each predict"
+    if not culprits:
+        culprits = [j for j in range(len(names)) if j not in base]
+        direction = separating_direction(rows, _signed, len(names))
+        if direction is not None:
+            culprits = [j for j in culprits if direction[j] != 0]
+        for column in culprits[:50]:
+            rest = [j for j in culprits if j != column]
+            if rest and _separates(rows, [*base, *rest]):
+                culprits = rest
+        verb = "predicts" if len(culprits) == 1 else "together predict"
+    raise SeparationError(
+        f"{listing((names[j] for j in culprits or base), 20)} {verb} {sample.outcome_name!r} "
+        "perfectly in some or all rows (separation), so the likelihood has no maximum and any "
+        "estimate would be arbitrary. Remove or merge them, or use Probit or Logit with firth=True."
+    )
+
+
+def _separates(rows: Rows, columns: Sequence[int]) -> bool:
+    return separating_direction(rows, lambda b: _signed(b)[:, columns], len(columns)) is not None
+
+
+def _single_separators(rows: Rows, constant: bool) -> Array:
+    """Mark the columns whose values among zeros and among ones do not overlap."""
+
+    def ranges(block: Block) -> Array:
+        parts = [block["exog"][block["endog"] == outcome] for outcome in (0, 1)]
+        return np.array([[p.min(0, initial=np.inf), -p.max(0, initial=-np.inf)] for p in parts])
+
+    (low0, high0), (low1, high1) = np.min(list(rows.map(ranges)), axis=0) * np.array([[1], [-1]])
+    if constant:
+        return np.asarray((high0 <= low1) | (high1 <= low0))
+    return np.asarray(((high0 <= 0) & (low1 >= 0)) | ((high1 <= 0) & (low0 >= 0)))

@@ -1,0 +1,49 @@
+"""One small example of every model, for the tests that hold for all of them.
+
+Each module here has a list ``CASES``. A new model joins those tests by a line in it.
+"""
+
+import functools
+import importlib
+import pkgutil
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Case:
+    """``data()`` gives a frame, and ``build(frame, **options)`` a model that fits in a moment.
+
+    ``outcome`` and ``regressor`` name numeric columns that the model reads, and ``null`` is a
+    hypothesis not far from the estimate. ``options`` lists which of weights, freq_weights, subset
+    and missing ``build`` passes on. ``ordered`` marks a model whose rows are periods.
+    """
+
+    name: str
+    data: Callable[[], pd.DataFrame]
+    build: Callable
+    outcome: str | None
+    regressor: str | None
+    null: str
+    options: tuple[str, ...] = ("weights", "freq_weights", "subset", "missing")
+    ordered: bool = False
+
+    def model(self, **options):
+        return self.build(self.data(), **options)
+
+    @functools.cached_property
+    def results(self):
+        return self.model().fit()
+
+    def __repr__(self):
+        return self.name
+
+
+@functools.cache
+def all_cases():
+    modules = (module.name for module in pkgutil.iter_modules(__path__))
+    return [
+        case for name in modules for case in importlib.import_module(f"{__name__}.{name}").CASES
+    ]

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import econest as ee
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of data that the package may not ship."""
+    folder = os.environ.get("ECONEST_REFERENCE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("ECONEST_REFERENCE_DATA does not name the folder of reference data")
+    return Path(folder)
+
+
+@pytest.fixture
+def mroz():
+    return ee.datasets.load("mroz")
