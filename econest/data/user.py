@@ -1,0 +1,301 @@
+"""The ``data`` that a user's own function is given: any object, cut by rows where it has them."""
+
+from __future__ import annotations
+
+import contextlib
+import copy
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.data.arrays import private
+from econest.data.frames import align, is_frame, read_subset, snapshot
+from econest.data.portable import ByValue
+from econest.data.sample import Sample, Selection, weight_columns
+from econest.errors import DataError, EconestError, SpecificationError, listing
+from econest.numerics.blocks import Block, Rows
+from econest.numerics.types import Array
+
+Probe = Callable[[Any], Array]
+"""The user's function at the start values: takes their data, gives an entry per observation."""
+
+_PANDAS = (pd.DataFrame, pd.Series)
+
+
+def _is_polars(part: Any) -> bool:
+    return type(part).__module__.partition(".")[0] == "polars" and hasattr(part, "clone")
+
+
+def _is_container(data: Any) -> bool:
+    """Tell a collection of separate inputs, such as (y, X), from a list of observations."""
+    if isinstance(data, list):
+        return len(data) < 20 and any(isinstance(p, Mapping) or hasattr(p, "shape") for p in data)
+    return isinstance(data, Mapping | tuple)
+
+
+def _mapped(function: Callable[[Any], Any], data: Any) -> Any:
+    """Apply a function to each input, keeping the containers around them."""
+    if not _is_container(data) or _length(data) is not None:
+        return function(data)
+    if isinstance(data, Mapping):
+        return {key: _mapped(function, part) for key, part in data.items()}
+    parts = [_mapped(function, part) for part in data]
+    return type(data)(*parts) if hasattr(data, "_fields") else type(data)(parts)
+
+
+def _parts(data: Any, name: str = "data") -> Iterator[tuple[str, Any]]:
+    if not _is_container(data) or _length(data) is not None:
+        yield name, data
+        return
+    for key, part in data.items() if isinstance(data, Mapping) else enumerate(data):
+        named = name == "data" and isinstance(key, str)
+        yield from _parts(part, key if named else f"{name}[{key!r}]")
+
+
+def _length(part: Any) -> int | None:
+    """Return the number of rows of one input, or None if it has no rows."""
+    if isinstance(part, list | tuple):
+        plain = all(map(np.isscalar, part)) or not _is_container(part)
+        return len(part) if plain and part else None
+    sparse = hasattr(part, "tocsr")
+    if isinstance(part, (np.ndarray, pd.Index, *_PANDAS)) or _is_polars(part) or sparse:
+        return int(part.shape[0]) if getattr(part, "shape", ()) else None
+    return None
+
+
+def _own(part: Any) -> Any:
+    """Return a copy that later changes to the caller's object cannot reach."""
+    if type(part) is np.ndarray:
+        return private(part)
+    if isinstance(part, np.ndarray | pd.DataFrame | pd.Series) or _is_polars(part):
+        return _lent(part)
+    try:
+        return part.tocsr(copy=True) if hasattr(part, "tocsr") else copy.deepcopy(part)
+    except Exception:
+        # Modules, open files and the like can only be shared.
+        return part
+
+
+def _lent(part: Any) -> Any:
+    """Return the cheapest stand-in through which an input cannot be changed."""
+    if type(part) is np.ndarray:
+        view = part.view()
+        view.flags.writeable = False
+        return view
+    if isinstance(part, pd.DataFrame):
+        return snapshot(part)
+    if isinstance(part, np.ndarray | pd.Series | list):
+        return part.copy()
+    return part.clone() if _is_polars(part) else part
+
+
+class _Held:
+    """A user's data as one of the arrays of `Rows`: indexing it cuts each input that has rows."""
+
+    def __init__(self, data: Any, size: int) -> None:
+        self._data, self.size = ByValue(data), size
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, chosen: slice | Array) -> _Held:
+        if isinstance(chosen, slice) and chosen.indices(self.size) == (0, self.size, 1):
+            return self
+        positions = np.arange(self.size)[chosen]
+
+        def cut(part: Any) -> Any:
+            if _length(part) != self.size:
+                return part
+            if isinstance(part, list | tuple):
+                return type(part)(part[position] for position in positions)
+            return part.iloc[positions] if isinstance(part, _PANDAS) else part[positions]
+
+        return _Held(_mapped(cut, self._data.value), len(positions))
+
+    def lent(self) -> Any:
+        return _mapped(_lent, self._data.value)
+
+    def inputs(self) -> dict[str, Any]:
+        """Return the inputs that have a row per observation, by name."""
+        return {n: part for n, part in _parts(self._data.value) if _length(part) == self.size}
+
+    def gaps(self) -> dict[str, Array]:
+        """Return the rows that are missing, for each column or matrix that has some."""
+        found = {}
+        for name, part in self.inputs().items():
+            if is_frame(part):
+                found.update({str(c): gap.to_numpy() for c, gap in snapshot(part).isna().items()})
+            elif isinstance(part, np.ndarray) and part.dtype.names:
+                found.update({field: pd.isna(part[field]) for field in part.dtype.names})
+            elif not hasattr(part, "tocsr"):
+                with contextlib.suppress(ValueError):  # a ragged list has no columns
+                    found[name] = np.asarray(pd.isna(np.asarray(part)))
+        masks = {name: gap.reshape(self.size, -1).any(axis=1) for name, gap in found.items()}
+        return {name: mask for name, mask in masks.items() if mask.any()}
+
+
+def user_data(block: Block) -> Any:
+    """Return the object to hand to the user's function, cut to the rows of a block.
+
+    It has the type that they gave. Arrays are read-only views, and frames and containers copies.
+    """
+    return block["data"].lent()
+
+
+def read_user_data(
+    data: Any,
+    *,
+    weights: Any = None,
+    freq_weights: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+    probe: Probe | None = None,
+) -> Sample:
+    """Read a frame, an array, a dict, tuple or list of them, or any other object, as one block.
+
+    Inputs of the number of observations in length are rows: they are aligned by label, cut and
+    resampled together. Anything else is passed whole.
+
+    Parameters
+    ----------
+    data : object
+    weights, freq_weights, subset
+        As in ``from_formula``.
+    missing : {"drop", "raise"}
+        What to do with a row that has a missing value for which ``probe`` gives NaN. Missing
+        values that the function never reads, or deals with itself, cost no rows.
+    probe : callable, optional
+        The user's function at the start values, as a function of their data. It tells the number
+        of observations where the data do not, and which missing values matter. Without it no row
+        is dropped as missing, and the data must have rows.
+    """
+    data = _mapped(_own, data)
+    lengths = Counter(n for _, part in _parts(data) if (n := _length(part)) is not None)
+    size = next(iter(lengths)) if len(lengths) == 1 else _size(data, lengths, probe)
+    if not size:
+        raise DataError("The data have 0 rows. Check how they were read and filtered.")
+    indexes = [p.index for _, p in _parts(data) if isinstance(p, _PANDAS) and len(p) == size]
+    index, labelled = (indexes[0], True) if indexes else (pd.RangeIndex(size), False)
+
+    def aligned(part: Any) -> Any:
+        ours = isinstance(part, _PANDAS) and len(part) == size
+        return align(part, index, "An entry of data") if ours and len(indexes) > 1 else part
+
+    held = _Held(_mapped(aligned, data), size)
+    frame = snapshot(data) if is_frame(data) else _as_frame(held, index)
+    labelled = labelled or is_frame(data)
+    selection = Selection(index, read_subset(frame, subset, labelled=labelled), missing)
+    arrays = selection.weights(weight_columns(frame, weights, freq_weights, labelled=labelled))
+    selection.require_rows()
+    if not (selection.keep.all() or held.inputs()):
+        raise SpecificationError(
+            "Rows cannot be left out, as data has no arrays or frames with a row per observation. "
+            "Pass those as data, or do without subset and missing or zero weights."
+        )
+    if probe is not None:
+        _strike_missing(held, selection, probe)
+    kept = {name: selection.cut(values) for name, values in {**arrays, "data": held}.items()}
+    return Sample(
+        Rows(kept, len(kept["data"]), None),
+        frame,
+        selection.keep,
+        outcome_name="",
+        dropped=selection.dropped,
+        columns=tuple(frame.columns),
+        labelled=labelled,
+    )
+
+
+def _size(data: Any, lengths: Counter[int], probe: Probe | None) -> int:
+    """Return the number of observations where the inputs have no one length."""
+    if probe is None:
+        if not lengths:
+            raise DataError(
+                f"data is a {type(data).__name__}, in which no rows can be told apart. Pass a "
+                "frame, an array, or a dict or tuple of arrays."
+            )
+        return max(lengths)
+    found = np.asarray(probe(_mapped(_lent, data)))
+    if not found.ndim:
+        raise SpecificationError(
+            "Your function returned one number. It must return an array with an entry for each "
+            "observation: leave out the sum or mean."
+        )
+    return len(found)
+
+
+def _as_frame(held: _Held, index: pd.Index) -> pd.DataFrame:
+    """Return the named columns among the inputs, so that weights and clusters can name them."""
+    columns: dict[Any, Any] = {}
+    for name, part in held.inputs().items():
+        if is_frame(part) or getattr(getattr(part, "dtype", None), "names", None):
+            columns.update({column: values.array for column, values in snapshot(part).items()})
+        elif isinstance(part, pd.Series):
+            unnamed = name.startswith("data") and part.name is not None
+            columns[part.name if unnamed else name] = part.array
+        elif not name.startswith("data[") and name != "data":
+            with contextlib.suppress(ValueError):
+                if np.ndim(part) == 1:
+                    columns[name] = np.asarray(part)
+    return pd.DataFrame(columns, index=index)
+
+
+def _strike_missing(held: _Held, selection: Selection, probe: Probe) -> None:
+    """Drop the rows that have a missing value and for which the function gives NaN."""
+    chosen = selection.cut(held)
+    gaps = chosen.gaps()
+    if not gaps:
+        return
+    try:
+        values = np.asarray(probe(chosen.lent()))
+    except SpecificationError as error:
+        raise SpecificationError(f"{error} {_gap_words(gaps)}") from error.__cause__
+    if not values.ndim or len(values) != len(chosen):
+        return
+    broken = np.isnan(values).reshape(len(values), -1).any(axis=1)
+    # NaN in a complete row too means bad start values, or a gap that spreads, as in a recursion.
+    if (broken & ~np.any(list(gaps.values()), axis=0)).any() or broken.all():
+        return
+    before = selection.keep.copy()
+    # Blame first the columns all of whose gaps show in the result.
+    for name, gap in sorted(gaps.items(), key=lambda item: (item[1] & ~broken).sum()):
+        mask = np.zeros(len(before), dtype=bool)
+        mask[before] = gap & broken
+        if (mask & selection.keep).any():
+            selection.strike(mask, name)
+
+
+def _gap_words(gaps: Mapping[str, Array]) -> str:
+    rows = int(np.any(list(gaps.values()), axis=0).sum())
+    return (
+        f"The data have missing values in {listing(gaps)} ({rows:,} rows); if the function reads "
+        "them, drop those rows first."
+    )
+
+
+def explain_missing(sample: Sample) -> str:
+    """Return a sentence on the missing values left in the rows used, or nothing without any."""
+    gaps = sample.rows["data"].gaps()
+    return _gap_words(gaps) if gaps else ""
+
+
+def is_rowwise(sample: Sample, probe: Probe) -> bool:
+    """Tell whether the function's entries follow the rows when these are put in another order.
+
+    Otherwise resampling would be wrong: it reads other data, or its rows depend on one another.
+    """
+    held = sample.rows["data"]
+    if not held.inputs():
+        return False
+    order = np.random.default_rng(0).permutation(len(held))
+    try:
+        plain, moved = np.asarray(probe(held.lent())), np.asarray(probe(held[order].lent()))
+    except EconestError:
+        return False
+    if not plain.ndim or plain.shape != moved.shape or len(plain) != len(order):
+        return False
+    slack = 1e-9 * np.abs(plain[np.isfinite(plain)]).max(initial=0.0)
+    return bool(np.allclose(moved, plain[order], rtol=1e-9, atol=slack, equal_nan=True))
