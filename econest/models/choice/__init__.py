@@ -1,1 +1,5 @@
-"""Discrete choice among several alternatives."""
+"""Models of a choice among several alternatives."""
+
+from econest.models.choice.conditional import ConditionalLogit
+
+__all__ = ["ConditionalLogit"]

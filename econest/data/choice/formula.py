@@ -1,0 +1,37 @@
+"""The three-part formula of a choice model."""
+
+from __future__ import annotations
+
+from econest.data.expression.text import split_top_level
+from econest.data.formula import Terms, parse_terms, split_formula
+from econest.errors import SpecificationError
+
+EXAMPLE = "chosen ~ cost + time | income"
+PARTS = ("generic", "case", "specific")
+CONSTANT = Terms(((),))
+
+
+def split_parts(text: str) -> list[str]:
+    """Return the three parts of a right-hand side; one that is left out is ``"1"``."""
+    parts = [part.strip() or "1" for part in split_top_level(text, "|")]
+    if len(parts) > 3:
+        raise SpecificationError(
+            f"A choice formula has at most three parts, not {len(parts)}: chosen ~ generic | "
+            "case-specific | alternative-specific coefficients. Wrap a logical 'or' in I()."
+        )
+    return parts + ["1"] * (3 - len(parts))
+
+
+def parse_choice(formula: object) -> tuple[str, dict[str, Terms]]:
+    """Return the outcome, and the terms of each part by its name in `PARTS`.
+
+    The constants are the intercept of the second part. The other two keep an intercept that makes
+    no column, so that their factors leave out a level.
+    """
+    outcome, right = split_formula(formula, EXAMPLE)
+    generic, case, specific = map(parse_terms, split_parts(right))
+    # A bare 0 in the first or last part only says that it is empty.
+    if any(terms.products and not terms.intercept for terms in (generic, specific)):
+        case = case.without_intercept()
+    terms = (CONSTANT + generic, case, CONSTANT + specific)
+    return outcome, dict(zip(PARTS, terms, strict=True))

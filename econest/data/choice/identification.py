@@ -1,0 +1,76 @@
+"""Whether the differences between alternatives determine every coefficient."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from econest.data.choice.sample import ChoiceSample
+from econest.data.collinearity import Geometry, examine
+from econest.errors import DataError, IdentificationError, check_choice, listing
+from econest.numerics.blocks import Block, Rows
+from econest.numerics.linalg import Cholesky
+from econest.numerics.types import Array
+
+
+def contrast_geometry(sample: ChoiceSample, columns: Sequence[int] | None = None) -> Geometry:
+    """Measure the differences in some attributes between the chosen alternative and the others."""
+    picked = slice(None) if columns is None else list(columns)
+
+    def contrasts(block: Block) -> Array:
+        found = sample.layout.contrasts(block)[..., picked]
+        return found.reshape(-1, found.shape[-1])
+
+    gram = sample.rows.sum(lambda block: (part := contrasts(block)).T @ part)
+    if np.isfinite(gram).all() and Cholesky.of(gram, least=1e-6):
+        return Geometry(gram, {}, None, False)
+    stacked = sample.rows.gather(contrasts)
+    rows, names = Rows({"exog": stacked}, len(stacked)), np.array(sample.names())[picked].tolist()
+    return examine(rows, "exog", names, constant=True, rounding=sample.rounding)
+
+
+def identified(sample: ChoiceSample, collinear: str) -> ChoiceSample:
+    """Check the rank of the differences, dropping collinear coefficients if asked."""
+    check_choice("collinear", collinear, ("raise", "drop"))
+    layout = sample.layout
+    if not layout.columns:
+        return sample
+    if (count := sample.totals[0]) < len(layout.columns):
+        raise DataError(
+            f"There are {count:,} cases for {len(layout.columns):,} coefficients. Use more data or "
+            "fewer terms; '| 0' leaves out the constants."
+        )
+    geometry = contrast_geometry(sample)
+    if geometry.dependent:
+        if collinear == "raise":
+            raise _collinear_error(sample, geometry.dependent)
+        kept = np.delete(np.arange(len(layout.columns)), list(geometry.dependent))
+        rows = sample.rows.derive("exog", lambda block: block["exog"].take(kept, axis=3))
+        sample = replace(sample, rows=rows, layout=layout.without(list(geometry.dependent)))
+    return replace(sample, geometry={"exog": geometry})
+
+
+def _collinear_error(sample: ChoiceSample, dependent: dict[int, list[int]]) -> IdentificationError:
+    columns, names = sample.layout.columns, sample.names()
+    level = [k for k, others in dependent.items() if not others and columns[k].design == "generic"]
+    if level:
+        return IdentificationError(
+            f"{listing(names[k] for k in level)} never differ{'s' * (len(level) == 1)} between the "
+            "alternatives of a case, and only differences in utility matter. Move a variable of "
+            "the person or case to the second part of the formula, as in 'chosen ~ cost | income', "
+            "or interact it with an attribute."
+        )
+    faults = [
+        f"{names[k]!r} is a linear combination of {listing(names[i] for i in others)}"
+        if others
+        else f"{names[k]!r} is zero wherever it could matter"
+        for k, others in list(dependent.items())[:5]
+    ]
+    more = f"; and {len(dependent) - 5} more" if len(dependent) > 5 else ""
+    return IdentificationError(
+        "Some coefficients are collinear in the differences between alternatives: "
+        f"{'; '.join(faults)}{more}. Remove them, or pass collinear='drop' to leave out the later "
+        "ones. A variable of the case belongs in the second part of the formula alone."
+    )

@@ -1,0 +1,272 @@
+"""From a long frame and a three-part formula to a sample of persons."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.data.choice.cases import Arrangement, Cases, Keys, read_flags
+from econest.data.choice.formula import parse_choice
+from econest.data.choice.identification import identified
+from econest.data.choice.layout import Layout
+from econest.data.choice.sample import ChoiceSample, person_rows
+from econest.data.columns import as_numbers, read_column, warn_of_lookalikes
+from econest.data.formula import Terms
+from econest.data.frames import read_subset, snapshot
+from econest.data.reading import read_frame
+from econest.data.sample import Sample, Selection, weight_columns
+from econest.errors import DataError, held_warnings, listing, warn
+from econest.numerics.blocks import Block, Rows
+from econest.numerics.types import Array
+
+
+def read_choices(
+    formula: str,
+    data: Any,
+    *,
+    case: Any = "case",
+    alt: Any = "alt",
+    panel: Any = None,
+    available: Any = None,
+    base: Any = None,
+    weights: Any = None,
+    freq_weights: Any = None,
+    subset: Any = None,
+    missing: str = "drop",
+    collinear: str = "raise",
+    personal: Mapping[str, Terms] | None = None,
+    fixed: bool = True,
+) -> ChoiceSample:
+    """Read and check long choice data. A missing value in an available row drops its whole case.
+
+    Parameters
+    ----------
+    personal : mapping of str to Terms, optional
+        Further designs, constant within a person. Each becomes a matrix of that name, with a row
+        per person; call `Sample.identified` to check its rank.
+    fixed : bool, default True
+        Keep each alternative in its own place, as a model that tells them apart by place needs.
+    formula, data, case, alt, panel, available, base, weights, freq_weights, subset, missing
+        As in `ConditionalLogit.from_formula`, like ``collinear``.
+    """
+    outcome, designs = parse_choice(formula)
+    frame, keys = snapshot(data), Keys(case, alt, panel, available)
+    selection = Selection(frame.index, read_subset(frame, subset), missing)
+    inside = selection.keep
+    cases = Cases.read(frame, keys, inside)
+    selection.strike((cases.case < 0) | cases.unknown, " or ".join(_id_names(keys)))
+    cases.check_distinct(selection.keep & cases.offered)
+    given = weight_columns(frame, weights, freq_weights)
+    per_row = _read_weights(given, selection, cases, keys)
+
+    # Transforms such as center() must learn from the rows that are left in the end.
+    zero = np.asarray(per_row.get("weight", 1.0) == 0) & inside
+    incomplete = cases.whole(inside & ~selection.keep & ~zero & (cases.offered | cases.unknown))
+    while True:
+        shown = inside & ~incomplete & ~cases.whole(zero & cases.offered) & (cases.case >= 0)
+        _require_cases(shown & cases.offered, inside, incomplete)
+        with held_warnings() as held:
+            table = read_frame(
+                frame,
+                {**designs, **(personal or {})},
+                outcome=outcome,
+                subset=shown & cases.offered,
+                missing=missing,
+            )
+        if not table.dropped["missing"]:
+            break
+        incomplete = incomplete | cases.whole(shown & cases.offered & ~table.keep)
+    for warning in held:
+        warn(str(warning), type(warning))
+
+    chosen = _read_chosen(table, outcome, cases, shown, keys)
+    occurs, alt_of = np.unique(cases.alt[table.keep], return_inverse=True)
+    alternatives = cases.alternatives[occurs].tolist()
+    warn_of_lookalikes(alternatives, keys.names().alt)
+    layout = replace(
+        Layout.of(table.predictors, alternatives, base),
+        keys=keys.names(),
+        personal=tuple(personal or ()),
+        fixed=fixed,
+        weights=tuple(str(column.name or role) for role, column in given.items()),
+    )
+    placed = cases.arrange(table.keep, alt_of, len(alternatives), len(layout.columns), fixed)
+    row = placed.arrays["row"]
+    if placed.arrays["available"].sum(axis=2).max() < 2:
+        raise DataError(
+            "No case has more than one alternative, so there is no choice to explain. The data "
+            "must be long, with a row per case and alternative: see ee.to_long, or MNLogit."
+        )
+    placed.arrays["endog"] = (chosen[row] & (row >= 0)).argmax(axis=2)
+    first = np.flatnonzero(table.keep)[row[:, 0].max(axis=1)]
+    placed.arrays.update({name: values[first] for name, values in per_row.items()})
+    sample = _assembled(table, layout, placed, shown)
+    _check_levels(sample, table.rows)
+    lost = len(np.setdiff1d(cases.case[inside & incomplete], [-1]))
+    reason = f"in {lost:,} case{'s' * (lost != 1)} missing" if lost else "missing"
+    dropped = {
+        "outside the subset": int((~inside).sum()),
+        reason: int((inside & (incomplete | (cases.case < 0))).sum()),
+        "of weight zero": int((inside & ~shown & ~incomplete & (cases.case >= 0)).sum()),
+    }
+    named = [given for given in (*keys, weights, freq_weights, subset) if isinstance(given, str)]
+    columns = tuple(dict.fromkeys([*table.columns, *named]))
+    return identified(replace(sample, dropped=dropped, columns=columns), collinear)
+
+
+def read_new(fitted: ChoiceSample, data: Any) -> ChoiceSample:
+    """Arrange new long data as a sample was; they need no choices, persons or availability."""
+    frame, layout = snapshot(data), fitted.layout
+    optional = {role: getattr(layout.keys, role) for role in ("panel", "available")}
+    known = [*frame.columns, *frame.index.names]
+    keys = layout.keys._replace(**{role: None for role, n in optional.items() if n not in known})
+    cases = Cases.read(frame, keys, np.ones(len(frame), dtype=bool))
+    shown = ~cases.whole(cases.unknown | (cases.case < 0))
+    cases.check_distinct(shown & cases.offered)
+    while True:
+        keep = shown & cases.offered
+        rows, complete, _ = fitted.predictors.read(frame[keep])
+        if complete.all():
+            break
+        keep[keep] = ~complete
+        shown = shown & ~cases.whole(keep)
+    if not keep.any():
+        raise DataError("The new data have no complete case. Fill in their missing values.")
+    offered = cases.alternatives[np.unique(cases.alt[keep])]
+    if added := [label for label in offered.tolist() if label not in layout.alternatives]:
+        if layout.fixed or any(column.alternative is not None for column in layout.columns):
+            raise DataError(
+                f"The new data have the alternative {listing(added)}, which the fit never saw, so "
+                "nothing says what is particular to it. A new alternative needs a conditional or "
+                "mixed logit with generic coefficients alone ('| 0')."
+            )
+        layout = replace(layout, alternatives=(*layout.alternatives, *added))
+    labels = pd.Index(layout.alternatives, dtype=object, tupleize_cols=False)
+    alt = labels.get_indexer(cases.alternatives.astype(object))[cases.alt[keep]]
+    placed = cases.arrange(keep, alt, len(labels), len(layout.columns), layout.fixed)
+    table = Sample(rows, frame, keep, fitted.predictors)
+    sample = _assembled(table, replace(layout, keys=keys), placed, shown)
+    _check_personal(sample, rows)
+    return sample
+
+
+def _assembled(table: Sample, layout: Layout, placed: Arrangement, shown: Array) -> ChoiceSample:
+    rows = person_rows(placed.arrays, layout)
+    arrays: dict[str, Array] = {}
+
+    def spread(block: Block) -> tuple[slice, dict[str, Array]]:
+        return block.span, layout.spread(table.rows.arrays, block, block["row"])
+
+    for span, parts in rows.map(spread):
+        for name, part in parts.items():
+            if name not in arrays:
+                arrays[name] = np.empty((rows.size, *part.shape[1:]))
+            arrays[name][span] = part
+    return arranged(table, rows.assign(**arrays), layout, placed.persons, placed.cases, shown)
+
+
+def arranged(
+    table: Sample, rows: Rows, layout: Layout, persons: pd.Index, cases: pd.Index, shown: Array
+) -> ChoiceSample:
+    """Return the sample of persons that long rows make; those keep their variables alone."""
+    variables = {name: v for name, v in table.rows.arrays.items() if name.startswith("$")}
+    return ChoiceSample(
+        **{**vars(table), "rows": rows, "geometry": {}, "checksums": {}},
+        layout=layout,
+        table=replace(table, rows=Rows(variables, table.rows.size), checksums={}),
+        persons=persons,
+        cases=cases,
+        shown=shown,
+    )
+
+
+def _id_names(keys: Keys) -> list[str]:
+    names = keys.names()
+    return [str(name) for name in (names.case, names.alt, names.available) if name is not None]
+
+
+def _read_weights(
+    given: Mapping[str, pd.Series], selection: Selection, cases: Cases, keys: Keys
+) -> dict[str, Array]:
+    """Return the weights of all the rows, having checked that each person has one."""
+    for role, column in given.items():
+        values, absent = read_column(column)
+        used = selection.keep & cases.offered & (True if absent is None else ~absent)
+        person, values = cases.person[cases.case[used]], as_numbers(values, role)[used]
+        own = np.zeros(len(cases.persons))
+        own[person] = values
+        if len(varies := np.unique(person[own[person] != values])):
+            unit = "case" if keys.panel is None else "person"
+            raise DataError(
+                f"{role} must be the same in all the rows of a {unit}, but differs within "
+                f"{len(varies):,} of them: {listing(cases.persons[varies[:50]], 5)}. Give each "
+                f"{unit} one value."
+            )
+    return selection.weights(given)
+
+
+def _require_cases(keep: Array, inside: Array, incomplete: Array) -> None:
+    if not keep.any():
+        raise DataError(
+            f"No cases are left to fit: the data have {len(keep):,} rows, of which "
+            f"{(~inside).sum():,} are outside the subset and {(inside & incomplete).sum():,} are "
+            "in cases with a missing value. If a missing value means that an alternative was not "
+            "offered, drop that row or mark it with available=."
+        )
+
+
+def _read_chosen(table: Sample, outcome: str, cases: Cases, shown: Array, keys: Keys) -> Array:
+    """Return the mask of the chosen rows, having checked that each case has one."""
+    name = table.outcome_name
+    remedy = f"If it names the chosen alternative, write I({outcome} == {keys.names().alt})."
+    chosen = read_flags(table.rows["endog"], f"The outcome {name!r}", remedy)
+    if (closed := shown & ~cases.offered).any():
+        try:
+            with held_warnings():
+                others = read_frame(table.frame, outcome=outcome, subset=closed)
+            taken = cases.case[others.keep][np.asarray(others.rows["endog"]) == 1]
+        except DataError:
+            taken = np.empty(0)
+        if len(taken):
+            raise DataError(
+                f"The chosen alternative is marked unavailable in {cases.named(taken)}. Correct "
+                f"{keys.names().available!r} there, or drop those cases."
+            )
+    case = cases.case[table.keep]
+    counts = np.bincount(case[chosen], minlength=len(cases.labels))[case]
+    if (counts > 1).any():
+        raise DataError(
+            f"More than one alternative is chosen in {cases.named(case[counts > 1])}. {name!r} "
+            "must be 1 in exactly one row of each case: correct it, or drop those cases."
+        )
+    if (counts == 0).any():
+        raise DataError(
+            f"No alternative is chosen in {cases.named(case[counts == 0])}. {name!r} must be 1 in "
+            "exactly one row of each case: drop the whole of those cases, or give them a row for "
+            "choosing nothing."
+        )
+    return chosen
+
+
+def _check_levels(sample: ChoiceSample, designs: Rows) -> None:
+    """Refuse a variable that differs where its part of the model says that it cannot."""
+    for name, values in zip(sample.names("case"), designs["case"].T, strict=True):
+        if name != "Intercept" and (varies := sample.varies(values, by_case=True)).any():
+            cases = sample.cases[sample.rows["case"].ravel()[varies]]
+            raise DataError(
+                f"{name!r} is in the second part of the formula, which is for variables of the "
+                f"case, but differs between the alternatives of {len(cases):,} cases: "
+                f"{listing(cases[:50], 5)}. Put it in the first part for one coefficient, or in "
+                "the third for one per alternative."
+            )
+    _check_personal(sample, designs)
+
+
+def _check_personal(sample: ChoiceSample, designs: Rows) -> None:
+    for design in sample.layout.personal:
+        for name, values in zip(sample.names(design), designs[design].T, strict=True):
+            sample.require_constant(values, f"{name!r} ({design})")

@@ -1,0 +1,217 @@
+"""Average effects of a variable on the probability of each alternative."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.data.choice.sample import ChoiceSample
+from econest.data.columns import is_factor
+from econest.data.variables import slot
+from econest.errors import SpecificationError
+from econest.inference.effects.kinds import Change, Effect, Slope
+from econest.inference.estimates import Estimates
+from econest.numerics.blocks import Block
+from econest.numerics.types import Array
+
+_MOST = 5_000
+# A step of the designs, in units of their columns' spread.
+_STEP = 1e-5
+
+
+class ChoiceEffects(Estimates):
+    """Effects on the probability of each alternative.
+
+    ``"income:air"`` is the effect of income on the probability of air, and ``"cost[car]:air"``
+    that of the car's cost on it.
+    """
+
+    def _shaped(self, rows: Sequence[str], columns: Sequence[Any]) -> ChoiceEffects:
+        self._axes = (tuple(rows), tuple(columns))
+        return self
+
+    def _as_table(self, values: Array) -> pd.DataFrame:
+        rows, columns = self._axes
+        cells = pd.Series(values, self._index).reindex([f"{r}:{c}" for r in rows for c in columns])
+        frame = pd.DataFrame(cells.to_numpy().reshape(len(rows), -1), list(rows), list(columns))
+        return frame.rename_axis(index="change in", columns="probability of")
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The estimates, with what changes in rows and the alternatives in columns."""
+        return self._as_table(self._values)
+
+    @property
+    def table_se(self) -> pd.DataFrame:
+        """Their standard errors, laid out alike."""
+        return self._as_table(self._errors)
+
+
+@dataclass(frozen=True)
+class Move:
+    """An effect whose variable changes for one alternative, or (None) for all at once."""
+
+    effect: Effect
+    alternative: int | None
+    label: str
+
+
+def moves_of(sample: ChoiceSample, effects: Sequence[Effect], labels: Sequence[Any]) -> list[Move]:
+    """Change a variable of the case for all alternatives at once, and any other in turn."""
+    moves, table = [], sample.table.rows.whole()
+    for effect in effects:
+        values = sample.predictors.values(table, effect.key)
+        if sample.varies(values.codes if is_factor(values) else values, by_case=True).any():
+            moves += [Move(effect, j, f"{effect.label}[{label}]") for j, label in enumerate(labels)]
+        else:
+            moves.append(Move(effect, None, effect.label))
+    if len(moves) * len(labels) > _MOST:
+        raise SpecificationError(
+            f"With {len(labels):,} alternatives there would be {len(moves) * len(labels):,} "
+            f"effects, above the limit of {_MOST:,}. Name fewer variables, or compare shares() "
+            "on changed data."
+        )
+    return moves
+
+
+@dataclass(frozen=True)
+class Averages:
+    """Moves averaged over the cases, with some variables held at given values.
+
+    ``kind`` is ``"level"`` for the change in a probability, ``"log"`` for the mean of the changes
+    in its log, and ``"share"`` for the change in the log of its mean.
+    """
+
+    moves: Sequence[Move]
+    kind: str = "level"
+    held: Mapping[str, Any] = field(default_factory=dict)
+
+    def evaluate(self, model: Any, params: Array, sample: ChoiceSample) -> tuple[Array, Array]:
+        """Return moves × alternatives of effects, and their Jacobian; NaN where there is none."""
+
+        def chances(block: Block) -> Array:
+            values, slopes = model.probabilities(params, block, True)
+            return np.concatenate([values[..., None], slopes], axis=3)
+
+        def part(block: Block) -> tuple[Array, Array]:
+            sums = zip(*self._sums(sample, block, chances), strict=True)
+            return tuple(map(np.array, sums))
+
+        top, bottom = sample.rows.sum(part)
+        with np.errstate(all="ignore"):
+            found = _ratio(top, bottom)
+            if self.kind == "share":
+                steps = [isinstance(move.effect, Change) for move in self.moves]
+                found[steps, :, 1:] /= 1 + found[steps, :, :1]
+                found[steps, :, 0] = np.log1p(found[steps, :, 0])
+        return found[..., 0], found[..., 1:]
+
+    def _sums(
+        self, sample: ChoiceSample, block: Block, chances: Callable[[Block], Array]
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield each average's numerator and denominator: the value first, then its Jacobian."""
+        place = _Place(sample, block, chances, self.held)
+        centre = place.at({}) if self.kind != "level" else None
+        for move in self.moves:
+            moved = np.broadcast_to(block["available"].any(axis=2, keepdims=True), place.row.shape)
+            if move.alternative is not None:
+                moved = block["available"] & (block["alternative"] == move.alternative)
+            if isinstance(move.effect, Slope):
+                top, before = place.slope(move.effect, moved), centre
+                if before is not None and self.kind == "log":
+                    top = _ratio(top, before)
+            else:
+                before, after = place.ends(move.effect, moved)
+                top = _log(after) - _log(before) if self.kind == "log" else after - before
+            counted = np.broadcast_to((block["case"] >= 0)[..., None], top.shape[:3])
+            if self.kind == "log":
+                counted = block["available"] & moved.any(axis=2, keepdims=True)
+                top = np.where(counted[..., None], top, 0.0)
+            if before is not None and self.kind == "share":
+                bottom = sample.by_alternative(block, block.weighted(before))
+            else:
+                bottom = np.zeros((len(sample.layout.alternatives), top.shape[3]))
+                bottom[:, 0] = (
+                    sample.by_alternative(block, block.weighted(counted * 1.0))
+                    if self.kind == "log"
+                    else block.total(counted[..., 0].sum(axis=1))
+                )
+            yield sample.by_alternative(block, block.weighted(top)), bottom
+
+
+class _Place:
+    """A block of persons whose long rows can be changed and arranged again."""
+
+    def __init__(
+        self,
+        sample: ChoiceSample,
+        block: Block,
+        chances: Callable[[Block], Array],
+        held: Mapping[str, Any],
+    ) -> None:
+        self.sample, self.block, self.chances = sample, block, chances
+        self.table, self.row = sample.long(block)
+        self.present = self.row >= 0
+        for key, value in held.items():
+            self.table = sample.predictors.change(self.table, key, value)
+
+    def at(self, designs: Mapping[str, Array]) -> Array:
+        """Return the probabilities, then their Jacobian, with some designs exchanged."""
+        arrays = self.sample.layout.spread({**self.table, **designs}, self.block, self.row)
+        return self.chances(self.block.replace(**arrays))
+
+    def ends(self, effect: Any, moved: Array) -> tuple[Array, Array]:
+        """Return the probabilities before and after a discrete change at some places."""
+        predictors, table, where = self.sample.predictors, self.table, moved[self.present]
+        found = []
+        for end in (effect.before, effect.after):
+            value = np.asarray(table[slot(effect.key)], float) + end if effect.offsets else end
+            changed = predictors.change(table, effect.key, value)
+            designs = {
+                n: np.where(where[:, None], changed[n], table[n]) for n in predictors.recipes
+            }
+            found.append(self.at(designs))
+        return found[0], found[1]
+
+    def slope(self, effect: Slope, moved: Array) -> Array:
+        """Return the derivative in a variable at some places, by central differences.
+
+        The designs move along their exact tangent, so no term is evaluated outside its domain.
+        """
+        table, factor = self.table, moved[self.present] * 1.0
+        if effect.relative:
+            factor = factor * np.asarray(table[slot(effect.key)], dtype=float)
+        tangent = self.sample.predictors.tangent(table, effect.key, effect.spread).designs
+        directions, reach = {}, np.zeros(table.size)
+        for name, (columns, slopes) in tangent.items():
+            if len(columns):
+                directions[name] = np.zeros(table[name].shape)
+                directions[name][:, columns] = np.where(
+                    factor[:, None], slopes * factor[:, None], 0
+                )
+                relative = np.abs(directions[name]) / self.sample.spreads[name]
+                reach = np.maximum(reach, relative.max(axis=1))
+        reach = np.where(self.present, reach[self.row], 0.0).max(axis=(1, 2), keepdims=True)
+        step = _STEP / np.where(reach > 0, reach, 1.0)
+        each = np.broadcast_to(step, self.row.shape)[self.present][:, None]
+        up, down = (
+            self.at({name: table[name] + side * each * move for name, move in directions.items()})
+            for side in (1, -1)
+        )
+        return np.asarray((up - down) / (2 * step[..., None]))
+
+
+def _ratio(top: Array, bottom: Array) -> Array:
+    ratio: Array = top / bottom[..., :1]
+    ratio[..., 1:] -= ratio[..., :1] * bottom[..., 1:] / bottom[..., :1]
+    return ratio
+
+
+def _log(values: Array) -> Array:
+    logs: Array = values / values[..., :1]
+    logs[..., 0] = np.log(values[..., 0])
+    return logs

@@ -1,0 +1,311 @@
+"""The base of every choice model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from econest.base.estimator import Bounds, ExtremumEstimator
+from econest.base.likelihood import LikelihoodModel
+from econest.base.results import Results
+from econest.data.choice.identification import contrast_geometry
+from econest.data.choice.layout import Layout
+from econest.data.choice.reading import read_new
+from econest.data.choice.sample import ChoiceSample
+from econest.data.sample import Sample
+from econest.inference.solution import Solution
+from econest.models.choice import separation
+from econest.models.choice.constants import constants_only
+from econest.models.choice.kernels import conditional
+from econest.models.choice.kernels.common import Likelihood
+from econest.models.choice.results import ChoiceResults
+from econest.numerics.blocks import Block
+from econest.numerics.evaluation import Evaluation, Need
+from econest.numerics.types import Array
+from econest.optimize.driver import Settings, maximize
+from econest.optimize.problem import Passes
+
+Derived = tuple[Array, Array | None]
+"""Values and, if it was asked for, their Jacobian, with the parameters on the last axis."""
+
+
+class ChoiceModel(LikelihoodModel):
+    """A model of which alternative is chosen. Its rows are persons, laid out as in `ChoiceSample`.
+
+    A subclass reads its data with `read_choices`, passes the sample to `_setup`, and writes
+
+    - `likelihood`, or else `contributions` and `scores` as any `LikelihoodModel` does;
+    - `probabilities`, which brings predictions, shares, effects, elasticities and hit rates;
+    - `log_sum`, which brings consumer surplus.
+
+    `willingness` and `surplus` assume that the parameters begin with the coefficients of utility,
+    the same for everyone; a model in which they do not overrides both. `for_prediction` adds a
+    model's own arrays to new data, and `facts` its lines to the summary.
+    """
+
+    sample: ChoiceSample
+    discrete = True
+    results_class: type[Results] = ChoiceResults
+
+    def _setup(
+        self,
+        sample: ChoiceSample,
+        params: Mapping[str, float] | Sequence[str] | None = None,
+        bounds: Bounds | None = None,
+    ) -> None:
+        """Keep the sample, and name all the parameters: by default, the coefficients of utility."""
+        names = sample.names() if params is None else params
+        ExtremumEstimator.__init__(self, names, sample, bounds=bounds)
+        self._known: dict[str, Any] = {}
+
+    def likelihood(self, params: Array, block: Block, order: int) -> Likelihood:
+        """Return a block's likelihood with its exact derivatives up to ``order``, at most 2."""
+        raise self._lacks("likelihood")
+
+    def probabilities(self, params: Array, block: Block, jacobian: bool = False) -> Derived:
+        """Return persons × situations × places of probabilities, 0 where nothing is offered.
+
+        They must not depend on the choices made, as the block may be of new data.
+        """
+        raise self._lacks("probabilities")
+
+    def log_sum(self, params: Array, block: Block, jacobian: bool = False) -> Derived:
+        """Return persons × situations of expected greatest utility, 0 in the padding."""
+        raise self._lacks("expected maximum utility, which consumer surplus needs")
+
+    def surplus(self, params: Array, block: Block, price: int, jacobian: bool = False) -> Derived:
+        """Return `log_sum` in money; ``price`` is the position of its coefficient."""
+        values, slopes = self.log_sum(params, block, jacobian)
+        if slopes is not None:
+            slopes = slopes / -params[price]
+            slopes[..., price] += values / params[price] ** 2
+        return values / -params[price], slopes
+
+    def willingness(self, params: Array, price: int) -> tuple[list[str], Array, Array]:
+        """Return the names, values and Jacobian of the willingness to pay for each attribute."""
+        others = [k for k in range(len(self.layout.columns)) if k != price]
+        values = params[others] / -params[price]
+        jacobian = np.eye(len(params))[others] / -params[price]
+        jacobian[:, price] = values / -params[price]
+        return [self.layout.names[k] for k in others], values, jacobian
+
+    def price_coefficient(self, params: Array, price: int) -> float:
+        """Return the price's typical coefficient, whose sign shows whether money has a value."""
+        return float(params[price])
+
+    def for_prediction(self, data: Any) -> ChoiceSample:
+        """Return new data as a sample whose blocks `probabilities` and `log_sum` can read."""
+        return read_new(self.sample, data)
+
+    def facts(self) -> dict[str, object]:
+        """Return what the summary says of the data and the model."""
+        facts: dict[str, object] = {"Persons": self.rows.count} if self.sample.is_panel else {}
+        facts["Alternatives"] = len(self.alternatives)
+        if any(column.design == "case" for column in self.layout.columns):
+            facts["Base"] = str(self.base)
+        return facts
+
+    @property
+    def plain_columns(self) -> Sequence[int]:
+        """The leading parameters that only ever multiply their own attribute, and have no bounds.
+
+        If their attributes are nearly collinear, the fit works with orthonormal ones.
+        """
+        return ()
+
+    @property
+    def layout(self) -> Layout:
+        """The alternatives, and the coefficients of utility."""
+        return self.sample.layout
+
+    @property
+    def alternatives(self) -> list[Any]:
+        """The alternatives, in sorted order."""
+        return list(self.layout.alternatives)
+
+    @property
+    def base(self) -> Any:
+        """The alternative whose constant and case-specific coefficients are zero."""
+        return self.layout.alternatives[self.layout.base]
+
+    @property
+    def nobs(self) -> int:
+        """The number of cases, counting frequency weights."""
+        return self.sample.totals[0]
+
+    @property
+    def total_weight(self) -> float:
+        """The sum of the cases' weights."""
+        return self.sample.totals[1]
+
+    @property
+    def n_baseline(self) -> int:
+        """The number of constants."""
+        return sum(name.startswith("Intercept:") for name in self.layout.names)
+
+    @property
+    def slope_names(self) -> list[str]:
+        """The other parameters that are coefficients of utility."""
+        return [name for name in self.layout.names[self.n_baseline :] if name in self.param_names]
+
+    def null_loglike(self) -> float:
+        """Return the log-likelihood with a constant for each alternative, in the same sets."""
+        return constants_only(self.sample)
+
+    def contributions(self, params: Array, block: Block) -> Array:
+        """Return each person's log-likelihood."""
+        return self.likelihood(params, block, 0).loglikes
+
+    def scores(self, params: Array, block: Block) -> Array:
+        """Return each person's score."""
+        if not self._has_likelihood:
+            return super().scores(params, block)
+        return np.asarray(self.likelihood(params, block, 1).scores)
+
+    @property
+    def _has_likelihood(self) -> bool:
+        return type(self).likelihood is not ChoiceModel.likelihood
+
+    @property
+    def exact_scores(self) -> bool:
+        """Whether `scores` is analytic."""
+        return self._has_likelihood or type(self).scores is not ChoiceModel.scores
+
+    def block_sums(self, params: Array, block: Block, need: Need) -> Evaluation:
+        """Return a block's weighted sums, as far as needed."""
+        if not self._has_likelihood:
+            return super().block_sums(params, block, need)
+        if need == "expected":
+            here = self.likelihood(params, block, 1)
+            return Evaluation(here.value, np.asarray(here.gradient), self.expected(params, block))
+        here = self.likelihood(params, block, {"value": 0, "hessian": 2}.get(need, 1))
+        if here.gradient is None or here.scores is None:
+            return Evaluation(here.value)
+        if need == "gradient":
+            return Evaluation(here.value, here.gradient)
+        if need == "opg":
+            return Evaluation(here.value, here.gradient, block.cross(here.scores))
+        curvature = self.curvature(params, block, need) if here.hessian is None else -here.hessian
+        return Evaluation(here.value, here.gradient, curvature)
+
+    def expected(self, params: Array, block: Block) -> Array:
+        """Return Σ ∂P ∂P′ / P, the expected information if a person's cases are independent."""
+        chances, slopes = self.probabilities(params, block, True)
+        roots = np.asarray(slopes) / np.sqrt(np.where(chances > 0, chances, np.inf))[..., None]
+        flat = roots.reshape(-1, len(params))
+        return np.asarray(block.weighted(roots).reshape(flat.shape).T @ flat)
+
+    def simulated(self, params: Array, rng: np.random.Generator) -> Self:
+        """Return the model with new choices, drawn independently in each case."""
+        below = self.rows.gather(lambda block: self.probabilities(params, block)[0]).cumsum(axis=2)
+        drawn = (below > rng.random((*below.shape[:2], 1)) * below[..., -1:]).argmax(axis=2)
+        return self.on_sample(replace(self.sample, rows=self.rows.assign(endog=drawn)))
+
+    def on_sample(self, sample: Sample) -> Self:
+        """Return the same model on other rows."""
+        twin = super().on_sample(sample)
+        twin._known = {}
+        return twin
+
+    def conditioned(self) -> tuple[Self, Array | None]:
+        """Return the model with nearly collinear attributes made orthonormal, and the basis."""
+        geometry, columns = self.sample.geometry.get("exog"), list(self.plain_columns)
+        if geometry is None or geometry.basis is None or not columns:
+            return self, None
+        if "conditioned" not in self._known:
+            size = len(self.layout.columns)
+            part = geometry if len(columns) == size else contrast_geometry(self.sample, columns)
+            if part.basis is None or part.dependent:
+                return self, None
+            basis = np.eye(len(self.param_names))
+            basis[np.ix_(columns, columns)] = part.basis
+            rows = self.rows.derive("exog", lambda block: block["exog"] @ basis[:size, :size])
+            twin = self.on_sample(replace(self.sample, rows=rows, geometry={}))
+            self._known["conditioned"] = twin, basis
+        return self._known["conditioned"]  # type: ignore[no-any-return]
+
+    def logit_start(self) -> Array:
+        """Return the coefficients of a conditional logit on these data, for start values."""
+        return np.array(self._logit()[0])
+
+    def _logit(self) -> tuple[Array, bool]:
+        """Fit the conditional logit, and tell whether it shows the data not to be separated."""
+        if "logit" not in self._known:
+            logit = PlainLogit.__new__(PlainLogit)
+            logit._setup(self.sample)
+            working, basis = logit.conditioned()
+            start = np.zeros(len(logit.param_names))
+            point = maximize(Passes(working), start, Settings(maxiter=40, tol=1e-4))[0]
+            params = point if basis is None else basis @ point
+            self._known["logit"] = params, working.overlaps(point)
+        return self._known["logit"]  # type: ignore[no-any-return]
+
+    def check_solution(self, solution: Solution) -> None:
+        """Raise `SeparationError` if some attributes predict the choices perfectly."""
+        if not self._logit()[1]:
+            self._check_separation(solution)
+
+    def _check_separation(self, solution: Solution) -> None:
+        """Settle by a linear program whether the likelihood rises for ever where it may go."""
+        working: Any = solution.working
+        size = len(self.layout.columns)
+        directions = np.eye(size)
+        if solution.chart is not None and self.param_names[:size] == self.layout.names:
+            if not solution.chart.restriction.linear and solution.optimization.converged:
+                return
+            directions = solution.chart.tangent(solution.point)[:size]
+        if separation.separates(working.sample, directions) is not None:
+            raise separation.separation_error(self.sample)
+
+
+class PlainLogit(ChoiceModel):
+    """The conditional logit's likelihood, from which the other models start."""
+
+    offers = ChoiceModel.offers | {"expected", "simulate"}
+    concave = True
+
+    @property
+    def plain_columns(self) -> Sequence[int]:
+        """All the coefficients."""
+        return range(len(self.layout.columns))
+
+    def likelihood(self, params: Array, block: Block, order: int) -> Likelihood:
+        """Return a block's likelihood with its exact derivatives up to ``order``."""
+        arrays = block["exog"], block["available"], block["endog"]
+        return conditional.loglike(params, *arrays, weights=block.get("weight"), order=order)
+
+    def block_sums(self, params: Array, block: Block, need: Need) -> Evaluation:
+        """Return a block's weighted sums; the Hessian does not depend on the choices."""
+        return super().block_sums(params, block, "hessian" if need == "expected" else need)
+
+    def probabilities(self, params: Array, block: Block, jacobian: bool = False) -> Derived:
+        """Return every alternative's probability."""
+        arrays = block["exog"], block["available"]
+        return conditional.probabilities(params, *arrays, jacobian=jacobian)
+
+    def log_sum(self, params: Array, block: Block, jacobian: bool = False) -> Derived:
+        """Return each situation's log Σ exp(xβ)."""
+        return conditional.log_sum(params, block["exog"], block["available"], jacobian=jacobian)
+
+    def overlaps(self, params: Array) -> bool:
+        """Tell whether the probabilities at a point near the optimum rule out separation."""
+        return separation.overlap_is_proven(self.sample, lambda b: self.probabilities(params, b)[0])
+
+    def check_solution(self, solution: Solution) -> None:
+        """Raise `SeparationError` if some attributes predict the choices perfectly."""
+        working: Any = solution.working
+        rows, optimization = working.rows, solution.optimization
+        # A separated fit meets the stopping rule once some weighted probabilities are tiny.
+        tiny = (1e-8 + 100 * optimization.criterion) * rows.total_weight / rows.count
+
+        def extreme(block: Block) -> bool:
+            chances = block.weighted(working.probabilities(solution.point, block)[0])
+            return bool(((chances < tiny) & block["available"]).any())
+
+        if optimization.converged and not any(list(rows.map(extreme))):
+            return
+        if not working.overlaps(solution.point):
+            self._check_separation(solution)

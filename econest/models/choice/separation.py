@@ -1,0 +1,95 @@
+"""Whether some attributes predict choices perfectly, and which."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from econest.data.choice.sample import ChoiceSample
+from econest.errors import SeparationError, listing
+from econest.numerics.blocks import Block
+from econest.numerics.linalg import Cholesky
+from econest.numerics.separating import separating_direction
+from econest.numerics.types import Array
+
+Chances = Callable[[Block], Array]
+
+
+def overlap_is_proven(sample: ChoiceSample, chances: Chances) -> bool:
+    """Look for positive weights that balance the contrasts, which rules out separation.
+
+    A conditional logit's probabilities near its optimum nearly do, and one regression mends them.
+    Only moderate ones take part: if their contrasts have full rank, the rest cannot matter.
+    """
+
+    def weighed(block: Block) -> tuple[Array, Array]:
+        contrasts, shares = sample.layout.contrasts(block), chances(block)
+        weights = block.weighted(np.where(shares > 1e-5, shares, 0.0))
+        return contrasts.reshape(weights.size, -1), weights.ravel()
+
+    def sums(block: Block) -> tuple[Array, Array]:
+        contrasts, weights = weighed(block)
+        return weights @ contrasts, (contrasts.T * weights) @ contrasts
+
+    gradient, gram = sample.rows.sum(sums)
+    factor = Cholesky.of(gram, least=1e-10) if np.isfinite(gram).all() else None
+    if factor is None:
+        return False
+    correction = factor.solve(gradient)
+
+    def worst(block: Block) -> float:
+        contrasts, weights = weighed(block)
+        return float(np.max((contrasts @ correction)[weights > 0], initial=0.0))
+
+    return max(sample.rows.map(worst)) < 0.5
+
+
+def separates(sample: ChoiceSample, directions: Array) -> Array | None:
+    """Find a mix of some directions of the coefficients along which no choice gets less likely."""
+
+    def signed(block: Block) -> Array:
+        return np.asarray(sample.layout.contrasts(block).reshape(-1, len(directions)) @ directions)
+
+    size = directions.shape[1]
+    return separating_direction(sample.rows, signed, size) if size else None
+
+
+def separation_error(sample: ChoiceSample) -> SeparationError:
+    """Word the error for separated data, naming an alternative or the fewest coefficients."""
+    layout, names = sample.layout, sample.names()
+    ending = "so the likelihood has no maximum and any estimate would be arbitrary."
+    unit = np.eye(len(names))
+    constants = [k for k, name in enumerate(names) if name.startswith("Intercept:")]
+    if separates(sample, unit[:, constants]) is not None:
+        chosen, offered = sample.counts
+        labels = np.array(layout.alternatives, dtype=object)
+        remedy = "merge it with another alternative, or leave out the constants ('| 0')."
+        if (chosen == 0).any():
+            return SeparationError(
+                f"Nobody chose {listing(labels[chosen == 0])}, {ending} Drop its rows, {remedy}"
+            )
+        if (always := np.isclose(chosen, offered, rtol=1e-12, atol=0)).any():
+            return SeparationError(
+                f"{listing(labels[always])} is chosen whenever it is offered, {ending} Drop those "
+                f"cases, {remedy}"
+            )
+
+    def ranges(block: Block) -> Array:
+        contrasts = layout.contrasts(block).reshape(-1, len(names))
+        return np.array([contrasts.min(axis=0), -contrasts.max(axis=0)])
+
+    alone = (np.min(list(sample.rows.map(ranges)), axis=0) >= 0).any(axis=0)
+    culprits, verb = np.flatnonzero(alone).tolist(), "each predict"
+    if not culprits:
+        direction, verb = separates(sample, unit), "together predict"
+        culprits = list(range(len(names))) if direction is None else list(np.flatnonzero(direction))
+        for column in culprits[::-1][:50]:
+            rest = [k for k in culprits if k != column]
+            if separates(sample, unit[:, rest]) is not None:
+                culprits = rest
+    return SeparationError(
+        f"{listing((names[k] for k in culprits), 20)} {'predicts' if len(culprits) == 1 else verb} "
+        f"the choice perfectly in some or all cases (separation), {ending} Remove or merge these "
+        "terms, or drop the cases that they decide."
+    )
