@@ -184,10 +184,12 @@ class ExtremumEstimator:
 
         if need == "value":
             return Evaluation(total(params))
-        gradient = derivatives.jacobian(total, params, (self.lower, self.upper))
+        bounds = (self.lower, self.upper)
+        sizes = derivatives.steps(total, params, bounds, unit=self.nobs)
+        gradient = derivatives.jacobian(total, params, bounds, sizes)
         if need == "gradient":
             return Evaluation(total(params), gradient)
-        second = derivatives.hessian(total, params, (self.lower, self.upper))
+        second = derivatives.hessian(total, params, bounds, sizes=sizes)
         return Evaluation(total(params), gradient, -second)
 
     def start_values(self) -> Array:

@@ -19,9 +19,16 @@ from econest.errors import SpecificationError, suggest
 
 _ANALYTIC = {np.log, np.log1p, np.log2, np.log10, np.exp, np.expm1, np.sqrt, np.square, np.sin}
 _ANALYTIC |= {np.cos, np.tanh, np.arctan, np.arcsinh}
-_STEPS = {"floor", "ceil", "round", "rint", "sign", "digitize", "where", "astype", "heaviside"}
+_STEPS = {"floor", "ceil", "round", "rint", "sign", "digitize", "heaviside", "isin", "between"}
 _ACROSS_ROWS = {"shift", "diff", "pct_change", "rolling", "ewm", "cumsum", "rank", "groupby"}
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
+
+
+def _is_step(node: ast.AST) -> bool:
+    if isinstance(node, ast.Call):
+        return getattr(node.func, "attr", getattr(node.func, "id", "")) in _STEPS
+    divides = isinstance(node, ast.BinOp) and isinstance(node.op, ast.FloorDiv | ast.Mod)
+    return divides or isinstance(node, ast.Compare)
 
 
 class Binder:
@@ -64,6 +71,12 @@ class Binder:
         declared = isinstance(body, ast.Call) and self._is(body.func, "C", namespace)
         inner = body.args[0] if isinstance(body, ast.Call) and declared and body.args else body
         attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+        stepped = {
+            child.id
+            for node in filter(_is_step, nodes)
+            for child in ast.walk(node)
+            if isinstance(child, ast.Name)
+        }
         factor = Factor(
             name,
             ast.unparse(body),
@@ -72,8 +85,11 @@ class Binder:
             direct=isinstance(inner, ast.Name) and inner.id == "_v0",
             declared=declared,
             analytic=self._analytic(body, namespace),
-            stepwise=bool(attributes & _STEPS)
-            or any(isinstance(node, ast.Compare | ast.FloorDiv | ast.Mod) for node in nodes),
+            stepwise=frozenset(
+                variable.key
+                for number, variable in enumerate(rewriter.variables)
+                if f"_v{number}" in stepped
+            ),
         )
         if attributes & _ACROSS_ROWS:
             raise factor.not_rowwise()

@@ -50,8 +50,8 @@ class Factor:
         Whether it is wrapped in ``C()``.
     analytic : bool
         Whether it is arithmetic that also holds for complex numbers, which gives exact slopes.
-    stepwise : bool
-        Whether it compares or rounds, and so may jump.
+    stepwise : frozenset of str
+        The variables that it compares or rounds, and so may jump in.
     levels : tuple or None
         Set by `learn` for a categorical factor.
     """
@@ -63,7 +63,7 @@ class Factor:
     direct: bool = False
     declared: bool = False
     analytic: bool = False
-    stepwise: bool = False
+    stepwise: frozenset[str] = frozenset()
     levels: tuple[Any, ...] | None = None
 
     @classmethod

@@ -138,6 +138,10 @@ def check_same_sample(first: Estimator, second: Estimator) -> None:
         raise SpecificationError(
             f"The fits have {first.nobs:,} and {second.nobs:,} observations. {remedy}"
         )
+    if hasattr(first.sample, "same_choices"):
+        if not first.sample.same_choices(second.sample):
+            raise SpecificationError(f"The fits used different cases, choices or weights. {remedy}")
+        return
     labels = [model.sample.index for model in (first, second)]
     orders: Sequence[Array | slice] = [slice(None)] * 2
     if not labels[0].equals(labels[1]) and first.sample.labelled and second.sample.labelled:

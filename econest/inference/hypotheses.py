@@ -5,7 +5,6 @@ from __future__ import annotations
 import difflib
 import re
 from collections.abc import Callable, Mapping, Sequence
-from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -139,8 +138,8 @@ def _equations(text: str, names: _Names) -> list[ParameterFunction]:
         sides = split_top_level(re.sub(r"==(?=([^`]*`[^`]*`)*[^`]*$)", "=", equation), "=")
         if not all(sides):
             raise SpecificationError(f"{text!r:.200} has an empty side. Write it as in 'x1 = 0'.")
-        for left, right in pairwise(sides if len(sides) > 1 else [*sides, "0"]):
-            # In a chain that ends in a number, "a = b = 0", each link is one restriction.
+        *lefts, right = sides if len(sides) > 1 else [*sides, "0"]
+        for left in lefts:
             label = f"{_shown(left)} = {_shown(right)}"
             functions.append(names.function(f"({left})-({right})", label, (left, right)))
     return functions

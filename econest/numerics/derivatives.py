@@ -21,13 +21,16 @@ _ONE_SIDED = np.array([-25, 48, -36, 16, -3]) / 12
 class _Stencil:
     """A function near one point, with the step along each axis."""
 
-    def __init__(self, function: Function, point: Array, bounds: Bounds | None) -> None:
+    def __init__(
+        self, function: Function, point: Array, bounds: Bounds | None, unit: float = 0.0
+    ) -> None:
         self.function = function
         self.point = np.asarray(point, dtype=float)
         endless = np.full(len(self.point), np.inf)
         self.lower, self.upper = bounds or (-endless, endless)
         self.centre = self.at(np.zeros(len(self.point)))
-        self.spread = float(np.std(self.centre)) + 0.01 * _size(self.centre)
+        level = _size(self.centre) * (0.01 if self.centre.size > 1 else 1.0)
+        self.spread = float(np.std(self.centre)) + level + unit
 
     def at(self, move: Array) -> Array:
         return np.array(self.function(self.point + move), dtype=float)
@@ -70,7 +73,8 @@ class _Stencil:
             if best is None or miss < best[0]:
                 best = (miss, step, near, far)
             wanted = min(step * np.clip(_CHANGE / max(change, 1e-30), 1e-2, 1e3), widest)
-            if miss < np.log(2.5) or wanted == step or wanted <= least:
+            unused = change == 0 and step > 1e6 * max(abs(origin), 1.0)
+            if miss < np.log(2.5) or wanted == step or wanted <= least or unused:
                 break
             step = wanted
         assert best is not None
@@ -81,10 +85,15 @@ def _size(values: Array) -> float:
     return float(np.sqrt(np.mean(np.square(values)))) if values.size else 0.0
 
 
-def steps(function: Function, point: Array, bounds: Bounds | None = None) -> Array:
-    """Return the step along each axis that moves a function by a thousandth of its spread."""
+def steps(
+    function: Function, point: Array, bounds: Bounds | None = None, unit: float = 0.0
+) -> Array:
+    """Return the step along each axis that moves a function by a thousandth of its spread.
+
+    ``unit`` is added to the spread: a natural size for a function that may be near zero.
+    """
     with np.errstate(all="ignore"):
-        stencil = _Stencil(function, point, bounds)
+        stencil = _Stencil(function, point, bounds, unit)
         return np.array([stencil.step(axis)[0] for axis in range(len(point))])
 
 
@@ -120,12 +129,14 @@ def hessian(
     point: Array,
     bounds: Bounds | None = None,
     weights: Array | None = None,
+    sizes: Array | None = None,
 ) -> Array:
     """Return the Hessian of a function's weighted sum, to about eight digits."""
     with np.errstate(all="ignore"):
         stencil = _Stencil(function, point, bounds)
         size = len(point)
-        sizes = np.array([stencil.step(axis)[0] for axis in range(size)])
+        if sizes is None:
+            sizes = np.array([stencil.step(axis)[0] for axis in range(size)])
         if any(stencil.side(axis, 2 * sizes[axis]) for axis in range(size)):
             # No room for a central stencil: difference the one-sided gradients instead.
             def gradient(moved: Array) -> Array:

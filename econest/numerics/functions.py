@@ -25,10 +25,8 @@ class ParameterFunction(ABC):
         """Return the values and their Jacobian."""
 
     def second(self, params: Array, weights: Array) -> Array:
-        """Return the Hessian of ``weights @ a``."""
-        if self.linear:
-            return np.zeros((len(params), len(params)))
-        return derivatives.hessian(lambda moved: self(moved)[0], params, weights=weights)
+        """Return the Hessian of ``weights @ a``: zero, unless a subclass is nonlinear."""
+        return np.zeros((len(params), len(params)))
 
     def through(self, basis: Array | None) -> ParameterFunction:
         """Return the same function of γ, where θ = basis @ γ."""
@@ -58,13 +56,24 @@ class Numerical(ParameterFunction):
         with np.errstate(all="ignore"):
             return np.asarray(self.function(params.copy()), dtype=float).reshape(-1)
 
+    def _steps(self, params: Array) -> Array:
+        """Choose steps by the size of the terms: a restriction's own value is near zero."""
+        values, usual = self._values(params), 1e-3 * np.abs(params)
+        with np.errstate(all="ignore"):
+            moved = [self._values(params + move) - values for move in np.diag(usual)]
+            sizes = np.abs(values) + 1e3 * np.nansum(np.abs(moved), axis=0)
+        sizes[~(sizes > 0)] = 1.0
+        found = derivatives.steps(lambda p: self._values(p) / sizes, params, unit=1.0)
+        return np.asarray(np.minimum(found, np.maximum(usual, 1e-3 * found)))
+
     def __call__(self, params: Array) -> tuple[Array, Array]:
         """Return the values and their Jacobian."""
-        return self._values(params), derivatives.jacobian(self._values, params)
+        jacobian = derivatives.jacobian(self._values, params, sizes=self._steps(params))
+        return self._values(params), jacobian
 
     def second(self, params: Array, weights: Array) -> Array:
         """Return the Hessian of ``weights @ a``."""
-        return derivatives.hessian(self._values, params, weights=weights)
+        return derivatives.hessian(self._values, params, None, weights, self._steps(params))
 
 
 class Stacked(ParameterFunction):

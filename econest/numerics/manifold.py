@@ -50,14 +50,19 @@ def check_independent(restriction: ParameterFunction, params: Array, scale: Arra
 
 
 def project(
-    restriction: ParameterFunction, params: Array, root: Array, lower: Array, upper: Array
+    restriction: ParameterFunction,
+    params: Array,
+    root: Array,
+    lower: Array,
+    upper: Array,
+    halvings: int = 40,
 ) -> Array | None:
     """Move to a point within the bounds where the restrictions hold; None if none is found.
 
     Moves are combinations of the columns of ``root``, and as short as possible in them.
     """
     values, jacobian = restriction(params)
-    for _ in range(200):
+    for _ in range(5 * halvings):
         slopes = jacobian @ root
         sizes = np.linalg.norm(slopes, axis=1)
         if not (np.isfinite(values + sizes).all() and (sizes > 0).all()):
@@ -71,7 +76,7 @@ def project(
         if blocked.any():
             root = root * ~blocked[:, None]
             continue
-        for length in 0.5 ** np.arange(40):
+        for length in 0.5 ** np.arange(halvings):
             trial = np.clip(params + length * move, lower, upper)
             values, jacobian = restriction(trial)
             if np.linalg.norm(values / sizes) < miss and np.isfinite(jacobian).all():
@@ -144,7 +149,7 @@ class Chart:
             return np.asarray(params)
         endless = np.full(len(params), np.inf)
         root = np.diag(self.scale)[:, self.dependent]
-        solved = project(self.restriction, params, root, -endless, endless)
+        solved = project(self.restriction, params, root, -endless, endless, halvings=4)
         if solved is None:
             return np.full(len(params), np.nan)
         values, jacobian = self.restriction(solved)

@@ -18,7 +18,8 @@ class Case:
 
     ``outcome`` and ``regressor`` name numeric columns that the model reads, and ``null`` is a
     hypothesis not far from the estimate. ``options`` lists which of weights, freq_weights, subset
-    and missing ``build`` passes on. ``ordered`` marks a model whose rows are periods.
+    and missing ``build`` passes on. ``ordered`` marks a model whose rows are periods, and
+    ``unit`` names the column that gathers several rows into one observation.
     """
 
     name: str
@@ -29,6 +30,7 @@ class Case:
     null: str
     options: tuple[str, ...] = ("weights", "freq_weights", "subset", "missing")
     ordered: bool = False
+    unit: str | None = None
 
     def model(self, **options):
         return self.build(self.data(), **options)

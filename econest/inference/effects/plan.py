@@ -185,7 +185,7 @@ def choose_effects(
 
 
 def _warn_of_jumps(predictors: Predictors, key: str) -> None:
-    steps = [f.name for f in predictors.factors if f.uses(key) and (f.stepwise or f.levels)]
+    steps = [f.name for f in predictors.factors if key in f.stepwise or (f.levels and f.uses(key))]
     if steps:
         warn(
             f"{key!r} enters through {listing(steps)}, and a derivative leaves out any jump there. "
