@@ -13,11 +13,14 @@ from econest.optimize.optimizer import Optimizer, Stop
 from econest.optimize.problem import Problem
 
 
-class _Damped(Climber):
+class Damped(Climber):
+    """The shared loop with damped steps."""
+
     damping = 1e-3
     sizes: Array | float = 0.0
 
     def advance(self, x: Array, here: Evaluation, direction: Array) -> Move | None:
+        """Take the step, raising the damping until the objective rises."""
         if here.gradient @ direction <= self.blur(x, here):
             return super().advance(x, here, direction)
         # Keeping the largest diagonal seen stops a parameter from running off to a plateau.
@@ -42,4 +45,4 @@ class LevenbergMarquardt(Optimizer):
 
     def maximize(self, problem: Problem, start: Array) -> Stop:
         """Run the shared loop with damped steps."""
-        return _Damped(problem, self.needs).run(start, 2000)
+        return Damped(problem, self.needs).run(start, 2000)
