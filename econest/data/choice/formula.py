@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
 from econest.data.expression.text import split_top_level
 from econest.data.formula import Terms, parse_terms, split_formula
-from econest.errors import SpecificationError
+from econest.data.frames import along_rows, is_frame, snapshot
+from econest.errors import DataError, SpecificationError
 
 EXAMPLE = "chosen ~ cost + time | income"
 PARTS = ("generic", "case", "specific")
@@ -35,3 +42,44 @@ def parse_choice(formula: object) -> tuple[str, dict[str, Terms]]:
         case = case.without_intercept()
     terms = (CONSTANT + generic, case, CONSTANT + specific)
     return outcome, dict(zip(PARTS, terms, strict=True))
+
+
+def with_terms(formula: str, added: str, parts: int) -> str:
+    """Return a formula with more terms in each of its parts; neither can move the constants."""
+    outcome, right = split_formula(formula, EXAMPLE)
+    if parts == 1:
+        parse_terms(added)
+        return f"{outcome} ~ {right} + {added}"
+    joined = [
+        old if new in ("0", "1") else new if old == "0" and part != "case" else f"{old} + {new}"
+        for part, old, new in zip(PARTS, split_parts(right), split_parts(added), strict=True)
+    ]
+    return f"{outcome} ~ {' | '.join(joined)}"
+
+
+def as_formula(
+    endog: Any, exog: Any, options: Mapping[str, Any]
+) -> tuple[str, pd.DataFrame, dict[str, Any]]:
+    """Return the formula and frame that arrays stand for, and the options that run along rows."""
+    labelled = isinstance(exog, pd.DataFrame | pd.Series)
+    if is_frame(exog) or isinstance(exog, pd.Series):
+        frame = snapshot(exog.to_frame() if isinstance(exog, pd.Series) else exog)
+    elif np.ndim(exog) in (1, 2):
+        frame = pd.DataFrame(exog)
+    else:
+        raise DataError(
+            "exog must be a matrix with a row per case and alternative. For a formula, call "
+            "from_formula."
+        )
+    frame.columns = [c if isinstance(c, str) else f"x{k + 1}" for k, c in enumerate(frame.columns)]
+    terms = " + ".join(f"`{name}`" for name in frame.columns)
+    roles = ("case", "alt", "panel", "available", "weights", "freq_weights")
+    along = {
+        role: along_rows(frame, options[role], role, labelled=labelled)
+        for role in roles
+        if options[role] is not None
+    }
+    outcome = along_rows(frame, endog, "endog", labelled=labelled)
+    name = outcome.name if isinstance(outcome.name, str) else "y"
+    name += "_" * (name in frame.columns)
+    return f"`{name}` ~ {terms} | 0", frame.assign(**{name: outcome}), along

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Column(NamedTuple):
     design: str
     position: int
     alternative: int | None
+    constant: bool = False
 
 
 @dataclass(frozen=True)
@@ -58,26 +59,29 @@ class Layout:
     fixed: bool = True
     dropped: tuple[str, ...] = ()
     weights: tuple[str, ...] = ()
+    long: ClassVar[bool] = True
 
     @classmethod
     def of(cls, predictors: Predictors, alternatives: Sequence[Any], base: Any) -> Self:
         """Lay out the constants, then the coefficients of each part of the formula."""
         labels = list(alternatives)
         origin = 0 if base is None else find_alternative(labels, base, "base")
+        others, recipes = [j for j in range(len(labels)) if j != origin], predictors.recipes
         takers: dict[str, list[Any]] = {
             "generic": [None],
-            "case": [j for j in range(len(labels)) if j != origin],
+            "case": others,
+            "exog": others,
             "specific": list(range(len(labels))),
         }
         terms = [
-            (name, design, position)
+            (name, design, position, name == recipes[design].constant)
             for design in takers
-            if design in predictors.recipes
-            for position, name in enumerate(predictors.recipes[design].names)
-            if design == "case" or name != predictors.recipes[design].constant
+            if design in recipes
+            for position, name in enumerate(recipes[design].names)
+            if takers[design] is others or name != recipes[design].constant
         ]
-        terms.sort(key=lambda term: term[0] != "Intercept")
-        size = sum(len(takers[design]) for _, design, _ in terms)
+        terms.sort(key=lambda term: not (term[3] and term[1] == "case"))
+        size = sum(len(takers[term[1]]) for term in terms)
         check_limit(
             "design_columns",
             size,
@@ -85,8 +89,8 @@ class Layout:
             "Check that the alternatives are the right column, or leave out the constants ('| 0')",
         )
         columns = tuple(
-            Column(name if j is None else f"{name}:{labels[j]}", design, position, j)
-            for name, design, position in terms
+            Column(name if j is None else f"{name}:{labels[j]}", design, position, j, constant)
+            for name, design, position, constant in terms
             for j in takers[design]
         )
         return cls(tuple(labels), origin, columns)
@@ -149,9 +153,11 @@ class Layout:
 class WideLayout(Layout):
     """A row per case and case-specific variables alone: ``"exog"`` is just their design."""
 
+    long: ClassVar[bool] = False
+
     def spread(self, designs: Mapping[str, Any], block: Block, row: Array) -> dict[str, Array]:
         """Return ``"exog"``; ``row`` points into ``designs``."""
-        return {"exog": designs["case"][row.ravel()]}
+        return {"exog": designs["exog"][row.ravel()]}
 
     def attributes(self, block: Block) -> Array:
         """Return a block's persons × situations × alternatives × coefficients."""

@@ -1,5 +1,9 @@
 """Models of a choice among several alternatives."""
 
+from econest.data.choice.wide import to_long
 from econest.models.choice.conditional import ConditionalLogit
+from econest.models.choice.mixed import MixedLogit
+from econest.models.choice.multinomial import MNLogit
+from econest.models.choice.nested import NestedLogit
 
-__all__ = ["ConditionalLogit"]
+__all__ = ["ConditionalLogit", "MNLogit", "MixedLogit", "NestedLogit", "to_long"]

@@ -13,8 +13,26 @@ class ConditionalLogit(PlainLogit):
     """McFadden's conditional logit: P_j = exp(x_j′β) / Σ_k exp(x_k′β) over the available k.
 
     The unobserved parts of utility are independent, so the odds of two alternatives do not depend
-    on the others. `NestedLogit` and `MixedLogit` relax that.
+    on the others. `NestedLogit` and `MixedLogit` relax that. The arguments are those of
+    `from_formula`, with the outcome and the generic attributes as arrays; no constant is added.
     """
+
+    @constructor
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        case: Any,
+        alt: Any,
+        available: Any = None,
+        panel: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: str = "drop",
+        collinear: str = "raise",
+    ) -> None:
+        self._from_arrays(**locals())
 
     @classmethod
     @constructor

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -23,32 +23,28 @@ _MOST = 5_000
 _STEP = 1e-5
 
 
-class ChoiceEffects(Estimates):
-    """Effects on the probability of each alternative.
+class TabledEstimates(Estimates):
+    """Estimates that also form a table, such as effects by variable and alternative."""
 
-    ``"income:air"`` is the effect of income on the probability of air, and ``"cost[car]:air"``
-    that of the car's cost on it.
-    """
-
-    def _shaped(self, rows: Sequence[str], columns: Sequence[Any]) -> ChoiceEffects:
-        self._axes = (tuple(rows), tuple(columns))
+    def laid_out(self, cells: pd.DataFrame) -> Self:
+        """Set the table, once: each cell is an estimate's name, or a number known exactly."""
+        self._cells = cells
         return self
 
-    def _as_table(self, values: Array) -> pd.DataFrame:
-        rows, columns = self._axes
-        cells = pd.Series(values, self._index).reindex([f"{r}:{c}" for r in rows for c in columns])
-        frame = pd.DataFrame(cells.to_numpy().reshape(len(rows), -1), list(rows), list(columns))
-        return frame.rename_axis(index="change in", columns="probability of")
+    def _as_table(self, values: Array, exact: float) -> pd.DataFrame:
+        known = dict(zip(self._names, values, strict=True))
+        found = self._cells.map(lambda c: known.get(c, np.nan) if isinstance(c, str) else c * exact)
+        return found.astype(float)
 
     @property
     def table(self) -> pd.DataFrame:
-        """The estimates, with what changes in rows and the alternatives in columns."""
-        return self._as_table(self._values)
+        """The estimates as a table."""
+        return self._as_table(self._values, 1.0)
 
     @property
     def table_se(self) -> pd.DataFrame:
         """Their standard errors, laid out alike."""
-        return self._as_table(self._errors)
+        return self._as_table(self._errors, 0.0)
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,14 @@ import numpy as np
 from econest.base.estimator import Bounds, ExtremumEstimator
 from econest.base.likelihood import LikelihoodModel
 from econest.base.results import Results
+from econest.data.choice.formula import as_formula, with_terms
 from econest.data.choice.identification import contrast_geometry
 from econest.data.choice.layout import Layout
 from econest.data.choice.reading import read_new
 from econest.data.choice.sample import ChoiceSample
 from econest.data.sample import Sample
+from econest.data.scope import current_scope, sealed
+from econest.errors import DataError, SpecificationError
 from econest.inference.solution import Solution
 from econest.models.choice import separation
 from econest.models.choice.constants import constants_only
@@ -24,6 +27,7 @@ from econest.models.choice.kernels.common import Likelihood
 from econest.models.choice.results import ChoiceResults
 from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
+from econest.numerics.functions import ParameterFunction
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings, maximize
 from econest.optimize.problem import Passes
@@ -43,7 +47,7 @@ class ChoiceModel(LikelihoodModel):
 
     `willingness` and `surplus` assume that the parameters begin with the coefficients of utility,
     the same for everyone; a model in which they do not overrides both. `for_prediction` adds a
-    model's own arrays to new data, and `facts` its lines to the summary.
+    model's own arrays to new data, and `facts`, `notes` and `cautions` lines to the summary.
     """
 
     sample: ChoiceSample
@@ -60,6 +64,13 @@ class ChoiceModel(LikelihoodModel):
         names = sample.names() if params is None else params
         ExtremumEstimator.__init__(self, names, sample, bounds=bounds)
         self._known: dict[str, Any] = {}
+
+    def _from_arrays(self, /, endog: Any, exog: Any, **options: Any) -> None:
+        """Become the model that ``from_formula`` makes of arrays, given ``__init__``'s locals."""
+        options.pop("self")
+        formula, frame, along = as_formula(endog, exog, options)
+        made = type(self).from_formula(formula, frame, **{**options, **along})  # type: ignore[attr-defined]
+        vars(self).update(vars(made))
 
     def likelihood(self, params: Array, block: Block, order: int) -> Likelihood:
         """Return a block's likelihood with its exact derivatives up to ``order``, at most 2."""
@@ -104,9 +115,17 @@ class ChoiceModel(LikelihoodModel):
         """Return what the summary says of the data and the model."""
         facts: dict[str, object] = {"Persons": self.rows.count} if self.sample.is_panel else {}
         facts["Alternatives"] = len(self.alternatives)
-        if any(column.design == "case" for column in self.layout.columns):
+        if any(column.design in ("case", "exog") for column in self.layout.columns):
             facts["Base"] = str(self.base)
         return facts
+
+    def notes(self) -> list[str]:
+        """Return sentences on the model for the summary."""
+        return []
+
+    def cautions(self, params: Array) -> list[str]:
+        """Return sentences on an estimate for the summary, which the fit also gives as warnings."""
+        return []
 
     @property
     def plain_columns(self) -> Sequence[int]:
@@ -144,12 +163,14 @@ class ChoiceModel(LikelihoodModel):
     @property
     def n_baseline(self) -> int:
         """The number of constants."""
-        return sum(name.startswith("Intercept:") for name in self.layout.names)
+        return sum(column.constant for column in self.layout.columns)
 
     @property
     def slope_names(self) -> list[str]:
         """The other parameters that are coefficients of utility."""
-        return [name for name in self.layout.names[self.n_baseline :] if name in self.param_names]
+        return [
+            c.name for c in self.layout.columns if not c.constant and c.name in self.param_names
+        ]
 
     def null_loglike(self) -> float:
         """Return the log-likelihood with a constant for each alternative, in the same sets."""
@@ -243,9 +264,47 @@ class ChoiceModel(LikelihoodModel):
             self._known["logit"] = params, working.overlaps(point)
         return self._known["logit"]  # type: ignore[no-any-return]
 
+    def require_overlap(self, restriction: ParameterFunction | None) -> None:
+        """Raise `SeparationError` before an unrestricted search that could only run off."""
+        if restriction is None and not self.concave and not self._logit()[1]:
+            unit = np.eye(len(self.layout.columns))
+            if separation.separates(self.conditioned()[0].sample, unit) is not None:
+                raise separation.separation_error(self.sample)
+
+    def maximize(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        """Maximise the likelihood, unless the data are separated."""
+        self.require_overlap(restriction)
+        return super().maximize(settings, restriction)
+
+    def extended(self, params: Array, added: Any) -> tuple[Self, Array, list[str]]:
+        """Return the model with more terms, given in the parts of its formula, at zero."""
+        call = self.specification
+        if not isinstance(added, str) or call is None or call.constructor != "from_formula":
+            raise SpecificationError(
+                "add takes terms for a model that came from a formula, such as 'wait | income'. "
+                "Otherwise fit the larger model, and use lr_test."
+            )
+        formula = with_terms(call.arguments["formula"], added, parts=3 if self.layout.long else 1)
+        arguments = {**call.arguments, "formula": formula, "collinear": "drop"}
+        scope = current_scope()
+        with sealed({**scope.names, **self.sample.borrowed.value}, trusted=scope.trusted):
+            larger = type(self).from_formula(**arguments)  # type: ignore[attr-defined]
+        if larger.nobs != self.nobs:
+            raise DataError(
+                f"The added terms are missing in {self.nobs - larger.nobs:,} of the cases that were "
+                "fitted. Fit the model again on the cases where they are present."
+            )
+        new = [name for name in larger.param_names if name not in self.param_names]
+        if not new or len(larger.param_names) != len(params) + len(new):
+            raise SpecificationError(
+                "The added terms are in the model already, or collinear with it. Add others."
+            )
+        known = dict(zip(self.param_names, params, strict=True))
+        return larger, np.array([known.get(name, 0.0) for name in larger.param_names]), new
+
     def check_solution(self, solution: Solution) -> None:
         """Raise `SeparationError` if some attributes predict the choices perfectly."""
-        if not self._logit()[1]:
+        if solution.restriction is not None and not self._logit()[1]:
             self._check_separation(solution)
 
     def _check_separation(self, solution: Solution) -> None:

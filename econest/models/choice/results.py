@@ -26,7 +26,7 @@ from econest.errors import (
 from econest.inference.effects.plan import Plan, Survey, choose_effects
 from econest.inference.estimates import Estimates
 from econest.inference.prediction import Prediction
-from econest.models.choice.effects import Averages, ChoiceEffects, moves_of
+from econest.models.choice.effects import Averages, TabledEstimates, moves_of
 from econest.models.choice.hits import ChoiceHitRates
 from econest.numerics.blocks import Block
 from econest.numerics.types import Array
@@ -59,7 +59,7 @@ class ChoiceMeasures(Results):
         )
         return sample
 
-    def _by_row(self, sample: ChoiceSample, values: Array, fitted: bool) -> pd.Series:
+    def _by_row(self, sample: ChoiceSample, values: Array, fitted: bool) -> Any:
         found = pd.Series(*sample.by_row(values, 0.0))
         return found[sample.shown] if fitted else found
 
@@ -144,7 +144,7 @@ class ChoiceMeasures(Results):
         at: Mapping[str, Any] | None = None,
         discrete: Any = None,
         data: Any = None,
-    ) -> ChoiceEffects:
+    ) -> TabledEstimates:
         """Return average partial effects on each probability, through every term of a variable.
 
         A variable of the case changes for all alternatives at once (``"income:air"``); any other
@@ -165,7 +165,7 @@ class ChoiceMeasures(Results):
 
         Returns
         -------
-        ChoiceEffects
+        TabledEstimates
             Estimates, with ``table`` and ``table_se`` as matrices.
         """
         return self._effects(variables, at, discrete, data, "level", "average partial effects")
@@ -179,7 +179,7 @@ class ChoiceMeasures(Results):
         at: Mapping[str, Any] | None = None,
         discrete: Any = None,
         data: Any = None,
-    ) -> ChoiceEffects:
+    ) -> TabledEstimates:
         """Return own and cross elasticities, ∂log P_i / ∂log x_j, named as in `ape`.
 
         They are averaged over the cases that offer both alternatives. A discrete change is given
@@ -201,7 +201,7 @@ class ChoiceMeasures(Results):
 
     def _effects(
         self, variables: Any, at: Any, discrete: Any, data: Any, kind: str, what: str
-    ) -> ChoiceEffects:
+    ) -> TabledEstimates:
         fitted, sample = self._choice.sample, self._on(data)
         survey = Survey(fitted.predictors, fitted.weighted_table())
         if variables is None and fitted.layout.keys.alt in fitted.predictors.variables:
@@ -225,7 +225,7 @@ class ChoiceMeasures(Results):
             )
         if any(move.alternative is not None for move in moves):
             notes.append("x[j]:i is the effect of alternative j's x on the probability of i.")
-        found = ChoiceEffects(
+        found = TabledEstimates(
             values[defined],
             names[defined].tolist(),
             self._covariance.project(jacobian[defined]),
@@ -233,7 +233,8 @@ class ChoiceMeasures(Results):
             heading=f"{self.title}: {what}",
             notes=[*plan.notes, *(n.replace("the mean", "the probability") for n in notes)],
         )
-        return found._shaped([move.label for move in moves], labels)
+        cells = pd.DataFrame(names, [move.label for move in moves], list(labels))
+        return found.laid_out(cells.rename_axis(index="change in", columns="probability of"))
 
     def _price(self, price: str | None) -> int:
         """Return the position of the one coefficient through which money enters utility."""
@@ -373,6 +374,12 @@ class ChoiceMeasures(Results):
             own = name == "Observations"
             facts.update({"Cases": value, **self._choice.facts()} if own else {name: value})
         return facts
+
+    def _notes(self) -> list[str]:
+        return [*super()._notes(), *self._choice.notes()]
+
+    def _bound_notes(self) -> list[str]:
+        return [*super()._bound_notes(), *self._choice.cautions(self._values)]
 
 
 class ChoiceResults(ChoiceMeasures, LikelihoodResults):

@@ -60,7 +60,7 @@ def separation_error(sample: ChoiceSample) -> SeparationError:
     layout, names = sample.layout, sample.names()
     ending = "so the likelihood has no maximum and any estimate would be arbitrary."
     unit = np.eye(len(names))
-    constants = [k for k, name in enumerate(names) if name.startswith("Intercept:")]
+    constants = [k for k, column in enumerate(layout.columns) if column.constant]
     if separates(sample, unit[:, constants]) is not None:
         chosen, offered = sample.counts
         labels = np.array(layout.alternatives, dtype=object)

@@ -1,0 +1,369 @@
+"""The mixed logit, by maximum simulated likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from econest.base.estimator import ExtremumEstimator
+from econest.base.results import Results
+from econest.base.specification import constructor
+from econest.data.choice.reading import read_choices
+from econest.data.choice.sample import ChoiceSample
+from econest.draws.simulation import Draws
+from econest.errors import InferenceWarning, SpecificationError, listing, suggest, warn
+from econest.inference.solution import Solution
+from econest.models.choice import mixed_search
+from econest.models.choice.kernels import mixed, mixed_prediction
+from econest.models.choice.kernels.common import Likelihood
+from econest.models.choice.kernels.mixing import DISTRIBUTIONS, Mixing
+from econest.models.choice.mixed_results import MixedLogitResults
+from econest.models.choice.model import Derived, PlainLogit
+from econest.models.choice.simulated import SimulatedChoiceModel
+from econest.models.choice.tastes import SIGNS, Population
+from econest.numerics import derivatives
+from econest.numerics.blocks import Block
+from econest.numerics.functions import ParameterFunction
+from econest.numerics.types import Array
+from econest.optimize.driver import Settings
+from econest.optimize.history import joined
+
+
+class MixedLogit(SimulatedChoiceModel):
+    """A logit whose coefficients vary over persons: P = ∫ Π_t P_t(β) f(β) dβ.
+
+    The integral is a mean over fixed draws. The estimate is biased for a fixed number of draws,
+    and as efficient as maximum likelihood if that number grows faster than the root of the number
+    of persons; `simulation_error` shows whether there are enough. The arguments are those of
+    `from_formula`, with the outcome and the generic attributes as arrays; no constant is added.
+
+    Attributes
+    ----------
+    draws : Draws
+    price : str or None
+    """
+
+    offers = SimulatedChoiceModel.offers | {"simulate"}
+    results_class: type[Results] = MixedLogitResults
+    _rough = False
+
+    @constructor
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        case: Any,
+        alt: Any,
+        random: Mapping[str, str] | None = None,
+        panel: Any = None,
+        correlated: bool | Sequence[str] = False,
+        price: str | None = None,
+        draws: Draws | int | None = None,
+        available: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        missing: str = "drop",
+        collinear: str = "raise",
+    ) -> None:
+        self._from_arrays(**locals())
+
+    @classmethod
+    @constructor
+    def from_formula(
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        random: Mapping[str, str] | None = None,
+        panel: Any = None,
+        correlated: bool | Sequence[str] = False,
+        price: str | None = None,
+        draws: Draws | int | None = None,
+        case: Any = "case",
+        alt: Any = "alt",
+        base: Any = None,
+        available: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        collinear: str = "raise",
+    ) -> Self:
+        """Make the model from a three-part formula and long data.
+
+        Parameters
+        ----------
+        random : dict of str to str
+            Coefficients by name, with their distributions. With b the coefficient's parameter, s
+            its ``sd.`` and z standard normal: ``"normal"`` is b + s z, ``"lognormal"``
+            exp(b + s z), ``"neglognormal"`` −exp(b + s z), as suits a price, and
+            ``"truncnormal"`` max(b + s z, 0). ``"uniform"`` and ``"triangular"`` run from b − s
+            to b + s.
+        panel : column name, Series or array, optional
+            The id of the person, whose coefficients are the same in all their cases.
+        correlated : bool or list of str, default False
+            Correlate all the random coefficients, or those named. The parameters ``chol.a:b`` are
+            then the Cholesky factor of the underlying normals' covariance, in column a and row b.
+        price : str, optional
+            Estimate in willingness-to-pay space. This coefficient stays that of utility, α, and
+            each other is a willingness to pay w, with utility α (price − Σ w x).
+        draws : int or Draws, optional
+            A number of scrambled Sobol draws for each person, 1,024 by default, or any `Draws`.
+        formula, data, case, alt, base, available, weights, freq_weights, subset, missing, collinear
+            As in `ConditionalLogit.from_formula`.
+        """
+        sample = read_choices(
+            formula,
+            data,
+            case=case,
+            alt=alt,
+            base=base,
+            available=available,
+            panel=panel,
+            weights=weights,
+            freq_weights=freq_weights,
+            subset=subset,
+            missing=missing,
+            collinear=collinear,
+            fixed=False,
+        )
+        model = cls.__new__(cls)
+        model._mix(sample, _read_mixing(sample, random, correlated, price))
+        model._setup_draws(draws)
+        return model
+
+    def _mix(self, sample: ChoiceSample, mixing: Mixing) -> None:
+        self.mixing, own = mixing, sample.names()
+        self.price = None if mixing.price is None else own[mixing.price]
+        self.smooth = all(kind != "truncnormal" for _, kind in mixing.random)
+        names, bounds = list(own), {}
+        for row, entry in list(zip(*mixing.places, strict=True))[len(own) :]:
+            column = mixing.random[entry - 1][0]
+            joint = row in mixing.correlated
+            names.append(f"chol.{own[column]}:{own[row]}" if joint else f"sd.{own[row]}")
+            if row == column:
+                bounds[names[-1]] = (0.0, None)
+        self._setup(sample, names, bounds)
+
+    @property
+    def random(self) -> dict[str, str]:
+        """The random coefficients, with their distributions."""
+        return {self.layout.names[column]: kind for column, kind in self.mixing.random}
+
+    @property
+    def plain_columns(self) -> Sequence[int]:
+        """The fixed coefficients."""
+        special = {self.mixing.price, *dict(self.mixing.random)}
+        return [k for k in range(self.mixing.columns) if k not in special]
+
+    @property
+    def slope_names(self) -> list[str]:
+        """All the parameters but the constants."""
+        return list(self.param_names[self.n_baseline :])
+
+    def make_draws(self, draws: Draws, persons: int) -> Array:
+        """Return persons × random coefficients × draws, standardised as the kernels need."""
+        if any(kind in ("uniform", "triangular") for _, kind in self.mixing.random):
+            return self.mixing.standardize(draws.uniform(persons, len(self.mixing.random)))
+        return draws.normal(persons, len(self.mixing.random))
+
+    def roughened(self) -> Self:
+        """Return the model in single precision, which is good for start values only."""
+        twin = self.on_sample(self.sample)
+        twin._rough = True
+        return twin
+
+    def likelihood(self, params: Array, block: Block, order: int) -> Likelihood:
+        """Return a block's simulated likelihood with its exact derivatives up to ``order``."""
+        arrays = block["exog"], block["available"], block["endog"], block["draws"]
+        weights = block.get("weight")
+        return mixed.loglike(
+            params, *arrays, mixing=self.mixing, weights=weights, order=order, rough=self._rough
+        )
+
+    def probabilities(self, params: Array, block: Block, jacobian: bool = False) -> Derived:
+        """Return every alternative's probability, averaged over the draws."""
+        arrays = block["exog"], block["available"], block["draws"]
+        return mixed_prediction.probabilities(
+            params, *arrays, mixing=self.mixing, jacobian=jacobian
+        )
+
+    def log_sum(self, params: Array, block: Block, jacobian: bool = False) -> Derived:
+        """Return each situation's log-sum, averaged over the draws."""
+        arrays = block["exog"], block["available"], block["draws"]
+        return mixed_prediction.log_sum(params, *arrays, mixing=self.mixing, jacobian=jacobian)
+
+    def surplus(self, params: Array, block: Block, price: int, jacobian: bool = False) -> Derived:
+        """Return the mean of the log-sum over minus the price's coefficient, if that exists."""
+        if Population(self.mixing, params).avoids_zero(price):
+            arrays = block["exog"], block["available"], block["draws"]
+            return mixed_prediction.log_sum(
+                params, *arrays, mixing=self.mixing, money=price, jacobian=jacobian
+            )
+        values, slopes = self.log_sum(params, block, jacobian)
+        (mean,), (moves,) = self.implied(params, lambda tastes: [tastes.mean(price)])
+        if slopes is not None:
+            slopes = slopes / -mean + values[..., None] * moves / mean**2
+        return values / -mean, slopes
+
+    def implied(self, params: Array, function: Any) -> tuple[Array, Array]:
+        """Return the list ``function(population)``, and its Jacobian in the parameters."""
+
+        def values(point: Array) -> Array:
+            return np.array(function(Population(self.mixing, point)), dtype=float)
+
+        with np.errstate(all="ignore"):
+            return values(params), derivatives.jacobian(values, params, (self.lower, self.upper))
+
+    def willingness(self, params: Array, price: int) -> tuple[list[str], Array, Array]:
+        """Return the mean willingness to pay; where it has no mean, the ratio of the means."""
+        others = [k for k in range(self.mixing.columns) if k != price]
+        exists = Population(self.mixing, params).avoids_zero(price)
+
+        def one(tastes: Population, k: int) -> float:
+            if self.price is not None:
+                return tastes.mean(k)
+            return -tastes.mean_ratio(k, price) if exists else -tastes.mean(k) / tastes.mean(price)
+
+        found = self.implied(params, lambda tastes: [one(tastes, k) for k in others])
+        return [self.layout.names[k] for k in others], *found
+
+    def price_coefficient(self, params: Array, price: int) -> float:
+        """Return the price's mean coefficient, and warn if dividing by it leaves no mean."""
+        name, tastes = self.layout.names[price], Population(self.mixing, params)
+        if self.price not in (None, name):
+            raise SpecificationError(
+                f"The model is in units of {self.price!r}, so {name!r} cannot be the price. Leave "
+                "price out."
+            )
+        if not tastes.avoids_zero(price):
+            warn(
+                f"The coefficient of {name!r} is {tastes.kinds[price]} and reaches zero, so a "
+                "ratio to it has no mean. Where one is needed, its mean stands in for it. Make it "
+                "fixed or 'neglognormal'.",
+                InferenceWarning,
+            )
+        return tastes.mean(price)
+
+    def simulated(self, params: Array, rng: np.random.Generator) -> Self:
+        """Return the model with new choices, made with one set of coefficients for each person."""
+        fresh = self.make_draws(Draws(1, "random", rng), self.rows.size)
+        once = self.on_sample(self._holding(self.sample, fresh))
+        endog = SimulatedChoiceModel.simulated(once, params, rng).rows["endog"]
+        return self.on_sample(replace(self.sample, rows=self.rows.assign(endog=endog)))
+
+    def _suggested(self) -> tuple[Array, Array]:
+        if "suggested" not in self._known:
+            spreads = mixed_search.attribute_spreads(self)
+            found = mixed_search.logit_tastes(self.mixing, self.logit_start(), spreads)
+            self._known["suggested"] = found
+        return self._known["suggested"]  # type: ignore[no-any-return]
+
+    def start_values(self) -> Array:
+        """Return the conditional logit's coefficients, scaled up, with moderate deviations."""
+        return mixed_search.first_guess(self.mixing, *self._suggested())
+
+    def maximize(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        """Maximise with no deviation below zero, looking again beyond one that ends there."""
+        self.require_overlap(restriction)
+        if settings.plain and restriction is None and self.smooth and not settings.disp:
+            working, basis = self.conditioned()
+            start = mixed_search.pilot(working, working.start_values())
+            settings = replace(settings, start=start if basis is None else basis @ start)
+        if settings.tol is None and not self.smooth:
+            # Each draw puts a kink in the objective, on which the optimum may lie.
+            settings = replace(settings, tol=1 / self.draws.n)
+        best = super().maximize(settings, restriction)
+        for _ in range(3):
+            stuck = (best.params <= self.lower) & ~best.pinned
+            if not stuck.any() or (settings.maxiter, settings.callback) != (None, None):
+                break
+            start = mixed_search.off_the_edge(self.mixing, best.params, self.start_values(), stuck)
+            again = super().maximize(replace(settings, start=start), restriction)
+            mended = again.optimization.converged > best.optimization.converged
+            if not again.value > best.value + (-1e-7 if mended else 1e-7):
+                break
+            best = replace(again, optimization=joined([best.optimization, again.optimization]))
+        return best
+
+    def cautions(self, params: Array) -> list[str]:
+        """Say if a distribution forces a sign that the conditional logit clearly denies."""
+        notes, (tastes, sizes) = [], self._suggested()
+        logit, spreads = self.logit_start(), mixed_search.attribute_spreads(self)
+        for k, kind in self.mixing.random:
+            sign = {**SIGNS, "truncnormal": 1.0}.get(kind, 0.0)
+            size = logit[k] * spreads[k] if k == self.mixing.price else tastes[k] / sizes[k]
+            if sign * size * np.sqrt(self.nobs) < -8:
+                word, other = (
+                    ("positive", "neglognormal") if sign > 0 else ("negative", "lognormal")
+                )
+                notes.append(
+                    f"A {kind} coefficient is {word}, but a conditional logit gives "
+                    f"{self.layout.names[k]!r} the other sign. Use {other!r}, or turn the "
+                    "variable's sign."
+                )
+        return notes
+
+    def check_nests(self, smaller: ExtremumEstimator) -> bool:
+        """Tell whether another model is a special case of this."""
+        if isinstance(smaller, PlainLogit):
+            return set(smaller.param_names) <= set(self.layout.names)
+        if not isinstance(smaller, MixedLogit):
+            return False
+        joint = [{m.layout.names[k] for k in m.mixing.correlated} for m in (smaller, self)]
+        return (
+            set(smaller.layout.names) <= set(self.layout.names)
+            and smaller.random.items() <= self.random.items()
+            and joint[0] <= joint[1]
+            and (smaller.price, smaller.rows.size) == (self.price, self.rows.size)
+        )
+
+    def added_params(self, smaller: ExtremumEstimator) -> list[str]:
+        """Return the parameters that a special case lacks; an ``sd.`` is a diagonal of L."""
+        had = {*smaller.param_names, *(f"chol.{n}:{n}" for n in getattr(smaller, "random", ()))}
+        return [name for name in self.param_names if name not in had]
+
+
+def _read_mixing(sample: ChoiceSample, random: Any, correlated: Any, price: Any) -> Mixing:
+    names = sample.names()
+
+    def find(name: Any, role: str) -> int:
+        tight = {known.replace(" ", ""): k for k, known in enumerate(names)}
+        k = names.index(name) if name in names else tight.get(str(name).replace(" ", ""))
+        if k is None:
+            raise SpecificationError(
+                f"{role} names {name!r}, which is not a coefficient. {suggest(name, names)}"
+            )
+        return k
+
+    if not isinstance(random, Mapping) or not random:
+        raise SpecificationError(
+            "random must be a dict of coefficients and their distributions, such as "
+            f"{{'time': 'normal'}}; these may be {listing(DISTRIBUTIONS)}. Without a random "
+            "coefficient, use ConditionalLogit."
+        )
+    columns = {find(name, "random"): kind for name, kind in random.items()}
+    if isinstance(correlated, bool | np.bool_):
+        joint = list(columns) if correlated else []
+    elif isinstance(correlated, list | tuple | set):
+        joint = [find(name, "correlated") for name in correlated]
+    else:
+        raise SpecificationError(
+            f"correlated must be True, False or a list of random coefficients, not {correlated!r}."
+        )
+    if len(set(joint)) == 1 or not set(joint) <= set(columns):
+        raise SpecificationError(
+            "correlated needs two or more coefficients, all of them in random. Add them there, or "
+            "leave it out."
+        )
+    money = None if price is None else find(price, "price")
+    if money is not None and (others := sample.layout.sharing(sample.predictors, money)):
+        raise SpecificationError(
+            f"The price also enters through {listing(others)}, so no one coefficient is the value "
+            "of money. Remove those terms, or leave price out."
+        )
+    return Mixing(len(names), tuple(columns.items()), tuple(sorted(set(joint))), money)

@@ -1,0 +1,142 @@
+"""Where the search of a mixed logit starts, and a cheap way to get near its end."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from econest.models.choice.kernels.mixing import Mixing
+from econest.models.choice.tastes import SIGNS
+from econest.numerics.blocks import Block
+from econest.numerics.evaluation import Evaluation, Need
+from econest.numerics.linalg import Cholesky
+from econest.numerics.types import Array
+from econest.optimize.driver import Settings, maximize
+from econest.optimize.problem import Passes
+
+if TYPE_CHECKING:
+    from econest.models.choice.mixed import MixedLogit
+
+# Below so many utilities in a pass, the exact search is quick enough alone.
+_PILOT_WORK = 10_000_000
+_PILOT_PERSONS, _PILOT_DRAWS = 250, 128
+
+
+def attribute_spreads(model: MixedLogit) -> Array:
+    """Return each attribute's standard deviation within choice sets."""
+
+    def part(block: Block) -> tuple[Array, float]:
+        offered, exog = block["available"], block["exog"]
+        means = exog.sum(axis=2) / np.maximum(offered.sum(axis=2), 1)[..., None]
+        return np.square((exog - means[:, :, None])[offered]).sum(axis=0), float(offered.sum())
+
+    squares, count = model.rows.sum(part)
+    return np.asarray(np.sqrt(squares / count))
+
+
+def logit_tastes(mixing: Mixing, logit: Array, spreads: Array) -> tuple[Array, Array]:
+    """Return the tastes that a conditional logit suggests, and a typical size for each."""
+    # A logit's coefficients are too small by the variance that it leaves in the errors.
+    tastes, sizes = 1.4 * logit, 1 / spreads
+    if (price := mixing.price) is not None:
+        scale = np.copysign(max(abs(tastes[price]), 0.05 * sizes[price]), tastes[price])
+        scale = abs(scale) * SIGNS.get(dict(mixing.random).get(price, ""), np.sign(scale))
+        others = np.arange(len(logit)) != price
+        tastes, sizes = (
+            np.where(others, tastes / -scale, scale),
+            sizes / np.where(others, abs(scale), 1),
+        )
+    return tastes, sizes
+
+
+def first_guess(mixing: Mixing, tastes: Array, sizes: Array) -> Array:
+    """Return parameters that spread each random taste around the given value."""
+    loadings = np.zeros((mixing.columns, 1 + len(mixing.random)))
+    loadings[:, 0] = tastes
+    for entry, (k, kind) in enumerate(mixing.random, start=1):
+        loadings[k, entry] = sizes[k] * (1.0 if kind in ("uniform", "triangular") else 0.5)
+        if kind in SIGNS:
+            size = max(SIGNS[kind] * tastes[k], 0.1 * sizes[k])
+            loadings[k, entry] = min(0.5 * sizes[k] / size, 0.5)
+            loadings[k, 0] = np.log(size) - loadings[k, entry] ** 2 / 2
+        elif kind == "truncnormal":
+            loadings[k, 0] = max(tastes[k], 0.0)
+    return np.asarray(loadings[mixing.places])
+
+
+def off_the_edge(mixing: Mixing, params: Array, guess: Array, stuck: Array) -> Array:
+    """Give some deviations their first guess again, and turn round the columns of L below them."""
+    entries = mixing.places[1]
+    return np.where(stuck, guess, np.where(np.isin(entries, entries[stuck]), -params, params))
+
+
+def pilot(model: MixedLogit, start: Array) -> Array:
+    """Get near the optimum of a large sample, so that the exact search needs a pass or two.
+
+    Newton's method on a few persons and draws comes first, then quasi-Newton steps on all of them.
+    All but the last few passes are in single precision.
+    """
+    rows = model.rows
+    if rows["available"].size * model.draws.n < _PILOT_WORK:
+        return start
+    few = rows.thinned(
+        max(rows.size // _PILOT_PERSONS // 4, min(rows.size // _PILOT_PERSONS, 8), 1)
+    )
+    few = few.assign(draws=few["draws"][..., :_PILOT_DRAWS]).in_blocks(_PILOT_PERSONS // 2 + 1)
+    small = model.on_sample(replace(model.sample, rows=few)).roughened()
+    point, found = maximize(Passes(small), start, Settings(maxiter=12, tol=1.0))
+    # A rare dummy may separate the few persons, and leave a start that is worse than none.
+    if found.converged:
+        start = np.where(model.lower == 0, np.maximum(point, start / 4), point)
+    with np.errstate(all="ignore"):
+        return _quasi_newton(model, start)
+
+
+def _quasi_newton(model: MixedLogit, point: Array) -> Array:
+    """Take BFGS steps from the outer product, and from one Hessian; stop at any difficulty."""
+    rough = model.roughened()
+    here = rough.evaluate(point, "opg")
+    matrix, curved, before = here.curvature, False, np.inf
+    for number in range(40):
+        factor = Cholesky.of(matrix) if here.finite else None
+        if factor is None:
+            break
+        step = factor.solve(here.gradient)
+        distance = float(np.sqrt(step @ here.gradient * model.nobs / model.total_weight))
+        expected = distance * min(distance / before, 1.0)
+        inside = (point + step > model.lower).all()
+        if not inside and distance < 3:
+            break
+        if inside and curved and expected < 3e-7:
+            return np.asarray(point + step)
+        need: Need = "hessian" if not curved and (distance < 3 or number > 5) else "gradient"
+        exact = curved and expected < 1e-3
+        moved = _advance(model if exact else rough, point, step, here, need, distance < 0.3)
+        if moved is None:
+            break
+        step, change = moved[0] - point, here.gradient - moved[1].gradient
+        (point, here), before = moved, distance
+        if need == "hessian" and Cholesky.of(here.curvature):
+            matrix, curved, before = here.curvature, True, np.inf
+        elif step @ change > 0:
+            pushed = matrix @ step
+            matrix = matrix + np.outer(change, change) / (step @ change)
+            matrix -= np.outer(pushed, pushed) / (step @ pushed)
+    return point
+
+
+def _advance(
+    model: MixedLogit, point: Array, step: Array, here: Evaluation, need: Need, near: bool
+) -> tuple[Array, Evaluation] | None:
+    """Halve a step until it gains; ``near`` the top, single precision shows only slopes."""
+    for length in (1, 0.5, 0.25, 0.1):
+        trial = np.where(
+            model.lower == 0, np.maximum(point + length * step, point / 4), point + length * step
+        )
+        there = model.evaluate(trial, need)
+        gains = (here.gradient + there.gradient) @ step > 0 if near else there.value > here.value
+        if there.finite and gains:
+            return trial, there
+    return None
