@@ -9,6 +9,7 @@ from econest.base.likelihood import LikelihoodModel
 from econest.base.mean import MeanEstimator
 from econest.base.moments import MomentEstimator
 from econest.base.results import Results
+from econest.base.specification import constructor
 from econest.data.arrays import add_constant
 from econest.draws import Draws
 from econest.errors import (
@@ -30,6 +31,7 @@ from econest.models.binary.probit import Logit, Probit
 from econest.models.regression.linear import OLS, NormalRegression
 from econest.numerics.limits import limits
 from econest.report import compare
+from econest.storage import load
 
 __all__ = [
     "LPM",
@@ -59,9 +61,11 @@ __all__ = [
     "__version__",
     "add_constant",
     "compare",
+    "constructor",
     "datasets",
     "draws",
     "limits",
+    "load",
     "monte_carlo",
     "optimize",
 ]
@@ -80,7 +84,6 @@ _LAZY = {
     "models.choice.msm": "MSM",
     "models.choice.mss": "MSS",
     "models.simulated": "SimulatedLikelihood SimulatedMoments",
-    "storage": "load",
 }
 
 

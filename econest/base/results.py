@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -39,6 +40,8 @@ class Results(Testable):
 
     _column = "coef"
     _t_by_default = False
+    # Set by the storage layer, which lies above this one.
+    _writer: ClassVar[Callable[[Results, str | os.PathLike[str]], None]]
 
     def __init__(self, solution: Solution, request: Request, use_t: bool | None = None) -> None:
         model = solution.model
@@ -240,6 +243,14 @@ class Results(Testable):
             f"The information-matrix test needs a likelihood, which {self.title} does not have. "
             "For a linear regression, fit NormalRegression."
         )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write these results to one file, which `econest.load` reads in this and later versions.
+
+        The file holds the model's specification, the columns that it reads and the estimates. It
+        is written whole or not at all.
+        """
+        Results._writer(self, path)
 
     def diagnostics(self) -> Diagnostics:
         """Return a report on convergence, conditioning, flat directions and active bounds."""

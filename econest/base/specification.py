@@ -51,7 +51,10 @@ def _frozen(value: Any) -> Any:
 
 
 def constructor(method: F) -> F:
-    """Mark ``__init__`` or a class method that makes a model, so the model records the call."""
+    """Mark ``__init__`` or a class method that makes a model, so that it can be saved.
+
+    The model records the call, with snapshots of its arguments, and loading repeats it.
+    """
     signature = inspect.signature(method)
 
     @functools.wraps(method)
@@ -62,6 +65,7 @@ def constructor(method: F) -> F:
         (owner if made is None else made).specification = Specification(method.__name__, given)
         return made
 
+    recording.is_constructor = True  # type: ignore[attr-defined]
     return cast(F, recording)
 
 

@@ -36,11 +36,16 @@ class UserFunction:
             raise SpecificationError(f"{role} must be a function, not {type(function).__name__}.")
         self._held, self.role = ByValue(function), role
 
+    @property
+    def function(self) -> Any:
+        """The function itself."""
+        return self._held.value
+
     def __call__(self, params: Array, *others: Any) -> Array:
         """Call it on a copy of the parameters, and return a float array."""
         try:
             with np.errstate(all="ignore"):
-                result = self._held.value(np.array(params), *others)
+                result = self.function(np.array(params), *others)
         except EconestError:
             raise
         except Exception as error:

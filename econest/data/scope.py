@@ -34,7 +34,7 @@ def standard_names() -> dict[str, Any]:
     """Return the names that every formula knows."""
     import patsy.builtins
 
-    names = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__}
+    names = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__ if name != "Q"}
     names.update({name: getattr(np, name) for name in ("log", "exp", "sqrt", "abs", "log1p")})
     names.update({name: getattr(builtins, name) for name in _BUILTINS})
     names.update(np=np, numpy=np, pd=pd, C=Categorised, I=_identity)

@@ -26,7 +26,7 @@ class Written(ParameterFunction):
     """One nonlinear expression in the parameters, with exact derivatives."""
 
     def __init__(self, expression: Expression, label: str) -> None:
-        self.expression, self.labels = expression, (label,)
+        self.expression, self.label, self.labels = expression, label, (label,)
 
     def __call__(self, params: Array) -> tuple[Array, Array]:
         """Return the value and its Jacobian."""

@@ -1,0 +1,246 @@
+"""Python, NumPy and pandas values as JSON and plain arrays."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.data.frames import is_frame, snapshot
+from econest.errors import SpecificationError
+from econest.numerics.types import Array
+
+_MASKED = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
+
+
+class Writer:
+    """Turns values into JSON, in which anything but a plain scalar is ``{kind: parts}``.
+
+    Attributes
+    ----------
+    arrays : list of ndarray
+        Those that the JSON refers to by number.
+    """
+
+    def __init__(self) -> None:
+        self.arrays: list[Array] = []
+
+    def other(self, value: Any, name: str) -> Any:
+        """Encode what is no plain value."""
+        raise SpecificationError(
+            f"{name} holds a {type(value).__name__}, which cannot be saved. Use numbers, text, "
+            "dates, arrays or frames there, or pickle the results."
+        )
+
+    def encode(self, value: Any, name: str) -> Any:
+        """Return the JSON for a value; ``name`` says whose it is."""
+        if isinstance(value, np.datetime64 | np.timedelta64):
+            value = pd.Series([value]).iloc[0]
+        elif isinstance(value, np.generic):
+            value = value.item()
+        if value is None or isinstance(value, bool | int | str):
+            return value
+        if isinstance(value, float):
+            return value if math.isfinite(value) else {"float": str(value)}
+        if isinstance(value, list | tuple | range | set | frozenset):
+            kind = "tuple" if isinstance(value, tuple) else "list"
+            return {kind: [self.encode(item, name) for item in value]}
+        if isinstance(value, Mapping):
+            return {
+                "dict": [[self.encode(k, name), self.encode(v, str(k))] for k, v in value.items()]
+            }
+        if isinstance(value, np.ndarray):
+            if value.dtype.hasobject or np.ma.isMA(value):
+                flat = self._column(pd.Series(value.ravel()), name)
+                return {"objects": [flat, list(value.shape)]}
+            self.arrays.append(value)
+            return {"array": len(self.arrays) - 1}
+        return self._labelled(value, name) or self._dated(value, name) or self.other(value, name)
+
+    def _labelled(self, value: Any, name: str) -> Any:
+        if is_frame(value):
+            frame = snapshot(value)
+            columns = [self._column(column, f"The column {c!r}") for c, column in frame.items()]
+            labels = [self.encode(frame.columns, name), self.encode(frame.index, name)]
+            return {"frame" if isinstance(value, pd.DataFrame) else "polars": [columns, *labels]}
+        if isinstance(value, pd.Series):
+            labels = [self.encode(value.index, name), self.encode(value.name, name)]
+            return {"series": [self._column(value, name), *labels]}
+        if isinstance(value, pd.RangeIndex):
+            return {
+                "rangeindex": [value.start, value.stop, value.step, self.encode(value.name, name)]
+            }
+        if isinstance(value, pd.MultiIndex):
+            return {
+                "multiindex": [
+                    self.encode(value.get_level_values(n), name) for n in range(value.nlevels)
+                ]
+            }
+        if isinstance(value, pd.Index):
+            step = value.freqstr if isinstance(value, pd.DatetimeIndex) else None
+            return {
+                "index": [
+                    self._column(value.to_series(), name),
+                    self.encode(value.name, name),
+                    step,
+                ]
+            }
+        if isinstance(value, pd.api.extensions.ExtensionArray):
+            return self._column(pd.Series(value), name)
+        return (
+            self.encode(value.to_numpy(), name)
+            if hasattr(value, "to_numpy") and np.ndim(value)
+            else None
+        )
+
+    def _dated(self, value: Any, name: str) -> Any:
+        if value is pd.NA or value is pd.NaT:
+            return {"float": "nan"}
+        if isinstance(value, pd.Interval):
+            return {
+                "interval": [
+                    self.encode(value.left, name),
+                    self.encode(value.right, name),
+                    value.closed,
+                ]
+            }
+        if isinstance(value, pd.Period):
+            return {"period": [value.ordinal, value.freqstr]}
+        kinds = {
+            "timestamp": datetime.datetime,
+            "date": datetime.date,
+            "timedelta": datetime.timedelta,
+            "decimal": Decimal,
+        }
+        return next(
+            ({kind: str(value)} for kind, cls in kinds.items() if isinstance(value, cls)), None
+        )
+
+    def _column(self, column: pd.Series, name: str) -> Any:
+        dtype = column.dtype
+        if isinstance(dtype, np.dtype) and not dtype.hasobject:
+            return self.encode(column.to_numpy(), name)
+        if isinstance(dtype, pd.CategoricalDtype):
+            codes, levels = column.cat.codes.to_numpy(), dtype.categories
+            return {
+                "categorical": [
+                    self.encode(codes, name),
+                    self.encode(levels, name),
+                    bool(dtype.ordered),
+                ]
+            }
+        if isinstance(dtype, pd.PeriodDtype):
+            return {"periods": [self.encode(column.array.asi8, name), column.array.freqstr]}
+        if isinstance(dtype, pd.DatetimeTZDtype):
+            return {
+                "instants": [
+                    self.encode(column.dt.tz_convert(None).to_numpy(), name),
+                    str(dtype.tz),
+                ]
+            }
+        plain = getattr(dtype, "numpy_dtype", np.dtype(object))
+        if plain.kind in "iufb":
+            values = column.to_numpy(dtype=plain, na_value=plain.type(0))
+            return {
+                "masked": [self.encode(values, name), self.encode(column.isna().to_numpy(), name)]
+            }
+        try:
+            codes, levels = pd.factorize(column.astype(object))
+        except TypeError:
+            return self.other([], name)
+        return {
+            "labels": [self.encode(codes, name), [self.encode(level, name) for level in levels]]
+        }
+
+
+class Reader:
+    """Turns a `Writer`'s JSON back into values. Each kind has a method; nothing else is called."""
+
+    def __init__(self, arrays: Sequence[Array]) -> None:
+        self.arrays = arrays
+
+    def decode(self, node: Any) -> Any:
+        """Return the value that a piece of JSON stands for."""
+        if not isinstance(node, dict):
+            return node
+        ((kind, parts),) = node.items()
+        return getattr(self, f"_read_{kind}")(parts)
+
+    def _each(self, parts: Sequence[Any]) -> list[Any]:
+        return [self.decode(part) for part in parts]
+
+    _read_list = _each
+    _read_float = staticmethod(float)
+    _read_decimal = staticmethod(Decimal)
+    _read_timestamp = staticmethod(pd.Timestamp)
+    _read_timedelta = staticmethod(pd.Timedelta)
+    _read_date = staticmethod(datetime.date.fromisoformat)
+
+    def _read_tuple(self, parts: Any) -> tuple[Any, ...]:
+        return tuple(self._each(parts))
+
+    def _read_dict(self, parts: Any) -> dict[Any, Any]:
+        return {self.decode(key): self.decode(value) for key, value in parts}
+
+    def _read_array(self, number: int) -> Array:
+        return self.arrays[number]
+
+    def _read_objects(self, parts: Any) -> Array:
+        return np.asarray(self.decode(parts[0])).reshape(parts[1])
+
+    def _read_interval(self, parts: Any) -> Any:
+        return pd.Interval(*self._each(parts))
+
+    def _read_period(self, parts: Any) -> Any:
+        return pd.Period(ordinal=parts[0], freq=parts[1])
+
+    def _read_periods(self, parts: Any) -> Any:
+        return pd.arrays.PeriodArray(self.decode(parts[0]), dtype=pd.PeriodDtype(parts[1]))
+
+    def _read_instants(self, parts: Any) -> Any:
+        return pd.DatetimeIndex(self.decode(parts[0]), tz="UTC").tz_convert(parts[1]).array
+
+    def _read_categorical(self, parts: Any) -> Any:
+        return pd.Categorical.from_codes(*self._each(parts))
+
+    def _read_masked(self, parts: Any) -> Any:
+        values, mask = self._each(parts)
+        return _MASKED["ufb".index(values.dtype.kind.replace("i", "u"))](values, mask)
+
+    def _read_labels(self, parts: Any) -> Array:
+        levels = pd.Series([*self._each(parts[1]), np.nan], dtype=object).to_numpy()
+        return np.asarray(levels[self.decode(parts[0])])
+
+    def _read_rangeindex(self, parts: Any) -> pd.Index:
+        return pd.RangeIndex(*parts[:3], name=self.decode(parts[3]))
+
+    def _read_multiindex(self, parts: Any) -> pd.Index:
+        return pd.MultiIndex.from_arrays(self._each(parts))
+
+    def _read_index(self, parts: Any) -> pd.Index:
+        values, name, step = self._each(parts)
+        if step:
+            return pd.DatetimeIndex(values, freq=step, name=name)
+        return pd.Index(values, name=name, tupleize_cols=False)
+
+    def _read_series(self, parts: Any) -> pd.Series:
+        values, index, name = self._each(parts)
+        return pd.Series(values, index, name=name)
+
+    def _read_frame(self, parts: Any) -> pd.DataFrame:
+        columns = dict(enumerate(self._each(parts[0])))
+        return pd.DataFrame(columns, self.decode(parts[2])).set_axis(self.decode(parts[1]), axis=1)
+
+    def _read_polars(self, parts: Any) -> Any:
+        frame = self._read_frame(parts)
+        try:
+            import polars
+
+            return polars.from_pandas(frame)
+        except ImportError:
+            return frame
