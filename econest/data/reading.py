@@ -11,19 +11,20 @@ import pandas as pd
 
 from econest.data import columns
 from econest.data.arrays import read_arrays
-from econest.data.binding import Binder
 from econest.data.columns import Values
 from econest.data.factors import Factor, MissingRows
-from econest.data.formula import Terms, parse_outcome, parse_terms
+from econest.data.formula import Terms, parse_terms
 from econest.data.frames import read_subset, snapshot
-from econest.data.portable import ByValue
+from econest.data.inputs import Inputs
+from econest.data.partitions.reading import Reader, bind, read_partitions
+from econest.data.partitions.sample import PartitionedSample
 from econest.data.predictors import Predictors
-from econest.data.recipe import Recipe, code_terms
+from econest.data.recipe import Recipe
 from econest.data.sample import Sample, Selection, weight_columns
-from econest.data.scope import current_scope
-from econest.data.variables import Variable, read_variable, slot
-from econest.errors import DataError, DataWarning, SpecificationError, warn
+from econest.data.variables import Variable, slot
+from econest.errors import DataError, SpecificationError
 from econest.numerics.blocks import Block, Rows
+from econest.numerics.partitions import is_dask, refuse_dask
 
 
 def read_frame(
@@ -43,6 +44,7 @@ def read_frame(
     Parameters
     ----------
     data : DataFrame or dict
+        A Dask DataFrame gives a `PartitionedSample`; it cannot serve ``numeric``.
     designs : mapping of str to Terms
         Each becomes a matrix of that name. Call `Sample.identified` to check its rank.
     outcome : str, optional
@@ -54,74 +56,26 @@ def read_frame(
     weights, freq_weights, subset, missing
         As in ``from_formula``.
     """
-    frame, designs = snapshot(data), designs or {}
-    binder = Binder(frame, current_scope())
-    codes = [code for terms in designs.values() for code in terms.codes]
-    left = [] if outcome is None else [parse_outcome(outcome)]
-    if set(left) & set(codes):
-        raise SpecificationError(
-            f"The outcome {outcome!r} is also on the right of the formula. Remove it there."
-        )
-    factors = {code: binder.bind(code) for code in dict.fromkeys([*left, *codes])}
-    plain = [Variable(*variable) for variable in numeric]
-    used = [variable for factor in factors.values() for variable in factor.variables]
-    used = list(dict.fromkeys([*used, *plain, *map(Variable.of, labels)]))
-
+    if is_dask(data) and not numeric:
+        source, inputs = bind(data, designs or {}, outcome, labels)
+        given = {"weights": weights, "freq_weights": freq_weights, "subset": subset}
+        return read_partitions(*Reader.open(source, inputs, missing, **given))
+    refuse_dask(data, "data")
+    frame = snapshot(data)
+    inputs = Inputs.bind(frame, designs or {}, outcome, numeric, labels)
     selection = Selection(frame.index, read_subset(frame, subset), missing)
-    arrays = {}
-    for variable in used:
-        values, absent = read_variable(frame, variable)
-        if variable in plain:
-            values = columns.as_numbers(values, variable.column)
-        elif columns.is_factor(values) and _read_as_is(variable, [factors[c] for c in codes]):
-            declared = isinstance(frame[variable.column].dtype, pd.CategoricalDtype)
-            columns.check_text(values, variable.column, declared=declared)
-        arrays[slot(variable.key)] = values
-        selection.strike(absent, variable.key)
-    for factor in (factors[code] for code in left if not factors[code].direct):
-        for variable in factor.variables:
-            if _read_as_is(variable, [factor]):
-                columns.as_numbers(arrays[slot(variable.key)], variable.column)
+    arrays = inputs.read(frame, selection)
+    inputs.check_kinds(frame, arrays)
     arrays.update(selection.weights(weight_columns(frame, weights, freq_weights)))
 
-    block, learnt = _learn(factors, arrays, used, selection)
-    coded = {code: _coded(*learnt[code], block) for code in dict.fromkeys(codes)}
-    recipes = {name: code_terms(terms, coded, block.size) for name, terms in designs.items()}
-    known = {factor.name: values for factor, values, _ in coded.values()}
+    block, learnt = _learn(inputs.factors, arrays, inputs.used, selection)
+    recipes, known = inputs.recipes(learnt, block)
     built = {name: recipe.build(block, known) for name, recipe in recipes.items()}
-    if left:
-        built["endog"] = learnt[left[0]][1]
-    named = [given for given in (weights, freq_weights, subset) if isinstance(given, str)]
-    names = tuple(dict.fromkeys([*(variable.column for variable in used), *named]))
-    single = any(str(frame[v.column].dtype).lower() == "float32" for v in used if v.column in frame)
-    textual = frozenset(v.key for v in used if columns.is_factor(block[slot(v.key)]))
-    return Sample(
-        Rows({**block, **built}, block.size),
-        frame,
-        selection.keep,
-        Predictors(recipes, tuple(plain), textual),
-        outcome_name=factors[left[0]].name if left else "",
-        dropped=selection.dropped,
-        columns=names,
-        borrowed=ByValue(binder.borrowed),
-        rounding=float(np.finfo(np.float32).eps) if single else 0.0,
-    )
-
-
-def _read_as_is(variable: Variable, factors: Sequence[Factor]) -> bool:
-    """Tell whether some term takes a variable for what it is, not as labels to compare or code."""
-    return any(
-        factor.uses(variable.key)
-        and not factor.declared
-        and not (
-            "'" in factor.source or any(f".{w}" in factor.source for w in ("str", "dt", "cat"))
-        )
-        and (factor.analytic or factor.stepwise or bool(set(factor.namespace.value) & _NUMERIC))
-        for factor in factors
-    )
-
-
-_NUMERIC = {"np", "center", "standardize", "scale", "bs", "cr", "cc", "te"}
+    if inputs.outcome is not None:
+        built["endog"] = learnt[inputs.outcome][1]
+    rows = Rows({**block, **built}, block.size)
+    facts = inputs.described(frame, block, recipes, weights, freq_weights, subset)
+    return Sample(rows, frame, selection.keep, dropped=selection.dropped, **facts)
 
 
 def _learn(
@@ -156,26 +110,15 @@ def _learn(
             return block, learnt
 
 
-def _coded(factor: Factor, values: Values, block: Block) -> tuple[Factor, Values, Any]:
-    factor, contrast = factor.categorise(block, values)
-    if factor.levels is not None:
-        columns.warn_of_lookalikes(list(factor.levels), factor.name)
-        if len(factor.levels) == 1:
-            warn(
-                f"{factor.name!r} has the single level {factor.levels[0]!r} in the rows used, so "
-                "it has no effect to estimate. Remove it, or check the subset.",
-                DataWarning,
-            )
-    return factor, values, contrast
-
-
 def with_added(sample: Sample, added: Any) -> Sample:
     """Return a sample whose ``"exog"`` has further columns: terms as text, or a matrix.
 
     Added columns that the others already span are left out. The result serves tests alone: it
     cannot rebuild its design on new data.
     """
-    if isinstance(added, str):
+    if isinstance(sample, PartitionedSample):
+        other: Sample = _added_terms(sample, added)
+    elif isinstance(added, str):
         other = read_frame(sample.frame, {"exog": parse_terms(added)}, subset=sample.keep)
     else:
         table = added if isinstance(added, pd.DataFrame) else pd.DataFrame(added)
@@ -196,9 +139,10 @@ def with_added(sample: Sample, added: Any) -> Sample:
     old = sample.predictors.recipes["exog"]
     new = [j for j, name in enumerate(other.names()) if name not in (*old.names, "Intercept")]
     names = [*old.names, *(other.names()[j] for j in new)]
+    rows = sample.rows.joined("added", other.rows, lambda block: block["exog"][:, new])
     larger = replace(
         sample,
-        rows=sample.rows.assign(exog=np.hstack([sample.rows["exog"], other.rows["exog"][:, new]])),
+        rows=rows.derive("exog", lambda block: np.hstack([block["exog"], block["added"]])),
         predictors=Predictors({"exog": Recipe.of_columns(names, old.constant)}),
         checksums={},
     ).identified("exog", "drop")
@@ -207,3 +151,12 @@ def with_added(sample: Sample, added: Any) -> Sample:
             "The added terms are in the model already, or collinear with it. Add others."
         )
     return larger
+
+
+def _added_terms(sample: PartitionedSample, added: Any) -> PartitionedSample:
+    if not isinstance(added, str):
+        raise DataError("With a Dask DataFrame, add takes terms as text, such as 'x3 + x4'.")
+    own = sample.rows.source
+    _, inputs = bind(own.frame, {"exog": parse_terms(added)}, None)
+    source, reader = Reader.open(own, inputs, "drop")
+    return read_partitions(source, replace(reader, within=sample.rows.load))

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from econest.data.collinearity import Geometry, collinear_error, examine
-from econest.data.columns import as_numbers, check_finite, read_column, warn_of_lookalikes
+from econest.data.columns import Values, as_numbers, check_finite, read_column, warn_of_lookalikes
 from econest.data.frames import along_rows
 from econest.data.predictors import Predictors
 from econest.errors import DataError, check_choice, listing
@@ -54,15 +54,8 @@ class Selection:
 
     def require_rows(self) -> None:
         """Refuse an empty sample, with the counts."""
-        if self.keep.any():
-            return
-        causes = [f"{name!r} is missing in {count:,}" for name, count in self.culprits.items()]
-        causes += [f"{n:,} are {why}" for why, n in self.dropped.items() if n and why != "missing"]
-        raise DataError(
-            f"No rows are left to fit: the data have {len(self.keep):,} rows"
-            f"{', of which ' + '; '.join(causes[:8]) if causes else ''}. Check how the data were "
-            "read and filtered."
-        )
+        if not self.keep.any():
+            raise no_rows_error(len(self.keep), self.culprits, self.dropped)
 
     def weights(self, given: Mapping[str, pd.Series]) -> dict[str, Array]:
         """Read both kinds of weight, drop the rows of weight zero, and return the block arrays."""
@@ -92,6 +85,29 @@ class Selection:
         self.dropped["of weight zero"] = int((self.cut(arrays["weight"]) == 0).sum())
         self.keep = self.keep & (arrays["weight"] != 0)
         return arrays
+
+
+def no_rows_error(size: int, culprits: Mapping[str, int], dropped: Mapping[str, int]) -> DataError:
+    """Word the error for an empty sample, from the counts of a `Selection`."""
+    causes = [f"{name!r} is missing in {count:,}" for name, count in culprits.items()]
+    causes += [f"{n:,} are {why}" for why, n in dropped.items() if n and why != "missing"]
+    return DataError(
+        f"No rows are left to fit: the data have {size:,} rows"
+        f"{', of which ' + '; '.join(causes[:8]) if causes else ''}. Check how the data were "
+        "read and filtered."
+    )
+
+
+def read_ids(column: pd.Series, role: str) -> Values:
+    """Return a column of ids, none of which may be missing."""
+    values, missing = read_column(column)
+    if missing is not None:
+        raise DataError(
+            f"{role} is missing in {missing.sum():,} rows, labelled "
+            f"{listing(column.index[missing][:50], 5)}. Fill in the ids, or drop those rows before "
+            "fitting."
+        )
+    return values
 
 
 def weight_columns(
@@ -187,14 +203,8 @@ class Sample:
 
     def groups(self, given: Any, role: str = "groups") -> tuple[Array, list[Any]]:
         """Return each row's group as a number from 0, and the groups' labels in sorted order."""
-        column = self.column(given, role)
-        values, missing = read_column(column)
-        if missing is not None:
-            raise DataError(
-                f"{role}{f' ({given!r})' if isinstance(given, str) else ''} is missing in "
-                f"{missing.sum():,} rows, labelled {listing(column.index[missing][:50], 5)}. Fill "
-                "in the ids, or drop those rows before fitting."
-            )
+        words = f"{role} ({given!r})" if isinstance(given, str) else role
+        values = read_ids(self.column(given, role), words)
         codes, found = pd.factorize(values, sort=True)
         labels = np.asarray(found, dtype=object).tolist()
         warn_of_lookalikes(labels, given if isinstance(given, str) else role)

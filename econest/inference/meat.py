@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econest.data.partitions.groups import count_groups, group_products
+from econest.data.partitions.sample import PartitionedSample
 from econest.data.periods import check_consecutive
 from econest.data.sample import Sample
 from econest.errors import (
@@ -20,7 +22,10 @@ from econest.errors import (
 )
 from econest.inference.solution import Draw, Scorer
 from econest.numerics.blocks import Block, Rows
+from econest.numerics.groups import outer_product, sums_by
 from econest.numerics.linalg import symmetric
+from econest.numerics.partitioned import Deferred
+from econest.numerics.partitions import is_dask
 from econest.numerics.types import Array
 
 _KERNELS = {"bartlett": "Bartlett", "parzen": "Parzen", "qs": "quadratic-spectral"}
@@ -54,8 +59,10 @@ class Clusters:
                 "Clustering needs groups, as in cov_kwds={'groups': 'state'} or "
                 "with_cov('cluster', groups='state')."
             )
-        if isinstance(groups, pd.DataFrame):
-            parts = [column for _, column in groups.items()]
+        if isinstance(groups, pd.DataFrame) or (is_dask(groups) and groups.ndim == 2):
+            parts = [groups.iloc[:, position] for position in range(len(groups.columns))]
+        elif is_dask(groups):
+            parts = [groups]
         elif isinstance(groups, list | tuple) and len(groups) < min(sample.rows.size, 6):
             parts = list(groups)
         else:
@@ -65,7 +72,10 @@ class Clusters:
         names = [
             p if isinstance(p, str) else str(getattr(p, "name", None) or "groups") for p in parts
         ]
-        clusters = cls(tuple(sample.groups(part)[0] for part in parts), tuple(names))
+        if isinstance(sample, PartitionedSample):
+            clusters: Clusters = PartitionedClusters.of(sample, parts, tuple(names))
+        else:
+            clusters = cls(tuple(sample.groups(part)[0] for part in parts), tuple(names))
         if min(clusters.counts) < 2:
             raise DataError(
                 f"All {sample.rows.count:,} observations lie in 1 cluster, and a clustered "
@@ -93,19 +103,39 @@ class Clusters:
 
         Two partitions are added, less their intersection (Cameron, Gelbach and Miller).
         """
-        from scipy import sparse
+        total: Any = 0.0
+        for sign, (count, product) in zip((1, 1, -1), self._products(rows, scorer), strict=False):
+            total = total + sign * (count / (count - 1) if correct else 1) * product
+        return np.asarray(total)
 
+    def _products(self, rows: Rows, scorer: Scorer) -> list[tuple[int, Array]]:
+        """Return the count of clusters and their sums' outer product: each way, then crossed."""
         scores = rows.gather(lambda block: block.weighted(scorer(block)))
-        terms = [(1, codes) for codes in self.codes]
-        if len(terms) == 2:
-            terms.append((-1, _crossed(*self.codes)))
-        total = np.zeros((scores.shape[1], scores.shape[1]))
-        for sign, codes in terms:
-            count, size = int(codes.max()) + 1, len(codes)
-            member = sparse.csc_array((np.ones(size), codes, np.arange(size + 1)), (count, size))
-            sums = member @ scores
-            total += sign * (count / (count - 1) if correct else 1) * sums.T @ sums
-        return total
+        ways = [*self.codes, _crossed(*self.codes)] if len(self.codes) == 2 else self.codes
+        return [outer_product(sums_by(codes, scores)) for codes in ways]
+
+
+@dataclass(frozen=True)
+class PartitionedClusters(Clusters):
+    """Clusters of rows in Dask partitions; ``codes`` holds only the names of their columns."""
+
+    ids: tuple[Deferred, ...]
+    totals: tuple[int, ...]
+
+    @classmethod
+    def of(cls, sample: PartitionedSample, parts: list[Any], names: tuple[str, ...]) -> Clusters:
+        """Check the ids and count the clusters."""
+        ids, keys = zip(*(sample.ids(part, "groups") for part in parts), strict=True)
+        totals = count_groups(sample.rows, ids, names)
+        return cls(tuple(map(np.array, keys)), names, ids, tuple(totals))
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of clusters in each way."""
+        return list(self.totals)
+
+    def _products(self, rows: Rows, scorer: Scorer) -> list[tuple[int, Array]]:
+        return group_products(rows, self.ids, self.totals, lambda b: b.weighted(scorer(b)))
 
 
 def _crossed(first: Array, second: Array) -> Array:
@@ -132,9 +162,12 @@ class Kernel:
                 f"maxlags must be a whole number from 0 to {sample.rows.count - 1:,}, 'andrews' or "
                 f"None, not {maxlags!r}."
             )
+        sample.rows.require_memory("A HAC covariance", "Cluster by period, or use ddf.compute().")
         check_consecutive(sample.index, "A HAC covariance")
         used = np.flatnonzero(sample.keep)
-        if gaps := int(used[-1] - used[0] + 1 - len(used)):
+        # A row of weight zero is one that never occurred, not a gap.
+        gaps = int(used[-1] - used[0] + 1 - len(used)) - sample.dropped.get("of weight zero", 0)
+        if gaps > 0:
             warn(
                 f"{gaps:,} rows inside the series were dropped, and HAC treats the rest as "
                 "consecutive periods. Fill the gaps, or use a stretch without any.",

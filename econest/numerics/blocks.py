@@ -98,6 +98,9 @@ class Rows:
     Floating-point warnings are off inside a block; callers test for finite results.
     """
 
+    #: Whether the rows lie in the partitions of a Dask frame, so that none can be gathered.
+    partitioned = False
+
     def __init__(
         self, arrays: Mapping[str, Any], size: int, block_size: int | None = BLOCK_ROWS
     ) -> None:
@@ -148,9 +151,15 @@ class Rows:
 
     def sum(self, function: Callable[[Block], T]) -> T:
         """Add up ``function(block)``: numbers, arrays, or tuples of them, term by term."""
+        return self.reduce(function, _add)
+
+    def reduce(self, function: Callable[[Block], T], combine: Callable[[T, T], T]) -> T:
+        """Fold ``function(block)`` over the blocks, in their order, by an associative rule."""
         with np.errstate(all="ignore"):
-            total: T = reduce(_add, self.map(function))
-        return total
+            return reduce(combine, self.map(function))
+
+    def require_memory(self, what: str, remedy: str = "") -> None:
+        """Refuse ``what`` if the rows are partitioned."""
 
     def gather(self, function: Callable[[Block], Array]) -> Array:
         """Stack ``function(block)`` over the blocks, for results with an entry per row."""
@@ -167,6 +176,14 @@ class Rows:
     def view(self, name: str, function: Callable[[Block], Array]) -> Rows:
         """Like `derive`, for a function that only picks part of an array: nothing is copied."""
         return self.assign(**{name: function(self.whole())})
+
+    def joined(self, name: str, other: Rows, function: Callable[[Block], Array]) -> Rows:
+        """Like `derive`, from the blocks of other arrays that lie along the same rows."""
+        return self.assign(**{name: other.gather(function)})
+
+    def where(self, function: Callable[[Block], Array]) -> Rows:
+        """Return the rows for which ``function(block)`` is true."""
+        return self.take(np.flatnonzero(self.gather(function)))
 
     def in_blocks(self, block_size: int | None) -> Rows:
         """Return the same rows, cut into blocks of another size."""

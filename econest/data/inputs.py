@@ -1,0 +1,153 @@
+"""What a model reads from a frame: bound once, then read from all the rows or from a partition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.data import columns
+from econest.data.binding import Binder
+from econest.data.columns import Values
+from econest.data.factors import Factor
+from econest.data.formula import Terms, parse_outcome
+from econest.data.portable import ByValue
+from econest.data.predictors import Predictors
+from econest.data.recipe import Recipe, code_terms
+from econest.data.sample import Selection
+from econest.data.scope import current_scope
+from econest.data.variables import Variable, read_variable, slot
+from econest.errors import DataWarning, SpecificationError, warn
+from econest.numerics.blocks import Block
+
+Learnt = Mapping[str, tuple[Factor, Values]]
+"""Each factor by its code, with its state fixed, and its values."""
+
+_NUMERIC = {"np", "center", "standardize", "scale", "bs", "cr", "cc", "te"}
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The formulas of a model, bound to the columns of a frame.
+
+    Attributes
+    ----------
+    designs : mapping of str to Terms
+    factors : mapping of str to Factor
+        By their code.
+    outcome : str or None
+        The outcome's code.
+    plain : tuple of Variable
+        Those that an expression reads as floats.
+    used : tuple of Variable
+        All the variables.
+    """
+
+    designs: Mapping[str, Terms]
+    factors: Mapping[str, Factor]
+    outcome: str | None
+    plain: tuple[Variable, ...]
+    used: tuple[Variable, ...]
+    borrowed: ByValue
+
+    @classmethod
+    def bind(
+        cls,
+        frame: pd.DataFrame,
+        designs: Mapping[str, Terms],
+        outcome: str | None,
+        numeric: Iterable[tuple[str, str, int]] = (),
+        labels: Sequence[str] = (),
+    ) -> Inputs:
+        """Find what each name stands for; the arguments are those of `read_frame`."""
+        binder = Binder(frame, current_scope())
+        codes = [code for terms in designs.values() for code in terms.codes]
+        left = [] if outcome is None else [parse_outcome(outcome)]
+        if set(left) & set(codes):
+            raise SpecificationError(
+                f"The outcome {outcome!r} is also on the right of the formula. Remove it there."
+            )
+        factors = {code: binder.bind(code) for code in dict.fromkeys([*left, *codes])}
+        plain = tuple(Variable(*variable) for variable in numeric)
+        found = [variable for factor in factors.values() for variable in factor.variables]
+        used = tuple(dict.fromkeys([*found, *plain, *map(Variable.of, labels)]))
+        return cls(designs, factors, next(iter(left), None), plain, used, ByValue(binder.borrowed))
+
+    @property
+    def codes(self) -> list[str]:
+        """The factors of the designs."""
+        return list(dict.fromkeys(code for terms in self.designs.values() for code in terms.codes))
+
+    def read(self, frame: pd.DataFrame, selection: Selection) -> dict[str, Values]:
+        """Return each variable on all the rows, and strike out those where one is missing."""
+        arrays = {}
+        for variable in self.used:
+            values, absent = read_variable(frame, variable)
+            if variable in self.plain:
+                values = columns.as_numbers(values, variable.column)
+            arrays[slot(variable.key)] = values
+            selection.strike(absent, variable.key)
+        return arrays
+
+    def check_kinds(self, frame: pd.DataFrame, arrays: Mapping[str, Values]) -> None:
+        """Refuse text that is really numbers or dates; only the distinct values matter."""
+        right = [self.factors[code] for code in self.codes]
+        for variable in self.used:
+            values = arrays[slot(variable.key)]
+            if columns.is_factor(values) and _read_as_is(variable, right):
+                declared = isinstance(frame[variable.column].dtype, pd.CategoricalDtype)
+                columns.check_text(values, variable.column, declared=declared)
+        if self.outcome is not None and not (left := self.factors[self.outcome]).direct:
+            for variable in left.variables:
+                if _read_as_is(variable, [left]):
+                    columns.as_numbers(arrays[slot(variable.key)], variable.column)
+
+    def recipes(self, learnt: Learnt, block: Block) -> tuple[dict[str, Recipe], dict[str, Values]]:
+        """Code the terms, and return the recipes with each factor's values by its name."""
+        coded = {code: _coded(*learnt[code], block) for code in self.codes}
+        made = {name: code_terms(terms, coded, block.size) for name, terms in self.designs.items()}
+        return made, {factor.name: values for factor, values, _ in coded.values()}
+
+    def described(
+        self, frame: pd.DataFrame, block: Block, recipes: Mapping[str, Recipe], *named: Any
+    ) -> dict[str, Any]:
+        """Return the fields of a `Sample` that say what was read; ``named`` are other inputs."""
+        own = [variable.column for variable in self.used]
+        single = any(str(frame[name].dtype).lower() == "float32" for name in own if name in frame)
+        textual = frozenset(v.key for v in self.used if columns.is_factor(block[slot(v.key)]))
+        return {
+            "predictors": Predictors(recipes, self.plain, textual),
+            "outcome_name": "" if self.outcome is None else self.factors[self.outcome].name,
+            "columns": tuple(dict.fromkeys([*own, *(n for n in named if isinstance(n, str))])),
+            "borrowed": self.borrowed,
+            "rounding": float(np.finfo(np.float32).eps) if single else 0.0,
+        }
+
+
+def _read_as_is(variable: Variable, factors: Sequence[Factor]) -> bool:
+    """Tell whether some term takes a variable for what it is, not as labels to compare or code."""
+    return any(
+        factor.uses(variable.key)
+        and not factor.declared
+        and not (
+            "'" in factor.source or any(f".{w}" in factor.source for w in ("str", "dt", "cat"))
+        )
+        and (factor.analytic or factor.stepwise or bool(set(factor.namespace.value) & _NUMERIC))
+        for factor in factors
+    )
+
+
+def _coded(factor: Factor, values: Values, block: Block) -> tuple[Factor, Values, Any]:
+    factor, contrast = factor.categorise(block, values)
+    if factor.levels is not None:
+        columns.warn_of_lookalikes(list(factor.levels), factor.name)
+        if len(factor.levels) == 1:
+            warn(
+                f"{factor.name!r} has the single level {factor.levels[0]!r} in the rows used, so "
+                "it has no effect to estimate. Remove it, or check the subset.",
+                DataWarning,
+            )
+    return factor, values, contrast

@@ -1,0 +1,1 @@
+"""Dask frames: the same reading and checks, with what they learn merged over the partitions."""

@@ -1,0 +1,228 @@
+"""The state of a factor, such as a mean or the knots of a spline, learnt over all partitions."""
+
+from __future__ import annotations
+
+import ast
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from econest.data.columns import as_numbers
+from econest.data.factors import Factor, _Learner, _Transform
+from econest.data.portable import ByValue
+from econest.errors import DataError, EconestError
+from econest.numerics.blocks import Block, Rows
+from econest.numerics.partitions import needs_memory
+from econest.numerics.quantiles import quantiles
+from econest.numerics.types import Array
+
+_MOST_DISTINCT = 1_000_000
+
+
+class MissingArgument(Exception):
+    """A transform's argument is NaN in some rows, which must go before anything is learnt."""
+
+    def __init__(self, argument: Factor) -> None:
+        self.argument = argument
+
+
+def learn(factor: Factor, specimen: Block, rows: Rows) -> Factor:
+    """Do what `Factor.learn` does; a few rows show which calls look at the whole sample."""
+    if factor.analytic or (factor.direct and "(_v0)" in factor.source):
+        return factor
+    learner = _WideLearner(factor, specimen, rows)
+    source = ast.unparse(learner.visit(ast.parse(factor.source, mode="eval")))
+    return replace(factor, source=source, namespace=ByValue(learner.namespace))
+
+
+class _Moments(NamedTuple):
+    """Of each column: the rows that are present and absent, mean, centred squares and range."""
+
+    size: int
+    absent: int
+    mean: Any
+    squares: Any
+    low: Any
+    high: Any
+
+    @classmethod
+    def of(cls, values: Array, absent: int) -> _Moments:
+        mean = values.sum(axis=0) / max(len(values), 1)
+        ends = values.min(axis=0, initial=np.inf), values.max(axis=0, initial=-np.inf)
+        return cls(len(values), absent, mean, ((values - mean) ** 2).sum(axis=0), *ends)
+
+    def merged(self, other: _Moments) -> _Moments:
+        size, gap = self.size + other.size, other.mean - self.mean
+        share = other.size / max(size, 1)
+        return _Moments(
+            size,
+            self.absent + other.absent,
+            self.mean + share * gap,
+            self.squares + other.squares + self.size * share * gap**2,
+            np.minimum(self.low, other.low),
+            np.maximum(self.high, other.high),
+        )
+
+
+class _Argument:
+    """A piece of a factor's code, with its statistics over all the rows where it is present."""
+
+    def __init__(self, factor: Factor, rows: Rows) -> None:
+        self.factor, self.rows = factor, rows
+        self.moments = rows.reduce(self._block_moments, _Moments.merged)
+
+    def present(self, block: Block) -> Array:
+        values, absent = self.factor.raw(block)
+        return as_numbers(values if absent is None else values[~absent], self.factor.name)
+
+    def _block_moments(self, block: Block) -> _Moments:
+        values = self.present(block)
+        return _Moments.of(values, block.size - len(values))
+
+    def quantiles(self, shares: Any) -> Any:
+        found = quantiles(self.rows, self.present, np.ravel(shares), self.moments.size)
+        return found if np.ndim(shares) else found[0]
+
+    def distinct(self) -> Array:
+        def union(left: Array, right: Array) -> Array:
+            return left if len(left) > _MOST_DISTINCT else np.union1d(left, right)
+
+        found = self.rows.reduce(lambda block: np.unique(self.present(block)), union)
+        if len(found) > _MOST_DISTINCT:
+            raise needs_memory(
+                f"Placing the knots of {self.factor.name!r} among more than {_MOST_DISTINCT:,} "
+                "distinct values",
+                "Give them with knots=, or use bs().",
+            )
+        return found
+
+
+class _WideLearner(_Learner):
+    """Finds the calls to freeze as in memory, and works out their values by passes."""
+
+    def __init__(self, factor: Factor, specimen: Block, rows: Rows) -> None:
+        super().__init__(factor, specimen)
+        self.rows = rows
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        self.generic_visit(node)
+        if not _reads_data(node):
+            return node
+        function = self._run(node.func)
+        kind = getattr(function, "__patsy_stateful_transform__", None)
+        if kind is not None:
+            return ast.Call(self._keep(self._transform(kind, node)), node.args, node.keywords)
+        visited = super().visit_Call(node)
+        if isinstance(visited, ast.Name):
+            self.namespace[visited.id] = self._summary(function, node)
+        return visited
+
+    def _piece(self, node: ast.expr) -> Factor:
+        namespace = ByValue(dict(self.namespace))
+        return replace(
+            self.factor, source=ast.unparse(node), namespace=namespace, direct=False, declared=False
+        )
+
+    def _given(self, node: ast.Call) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        collect = ast.Call(ast.Name("_collect", ast.Load()), node.args, node.keywords)
+        found: tuple[Any, Any] = self._run(collect, _collect=lambda *a, **k: (a, k))
+        return found
+
+    def _refusal(self) -> EconestError:
+        return needs_memory(
+            f"The term {self.factor.name!r}",
+            "Over partitions, a formula can use center, standardize, bs, cr, cc, te, and a "
+            "column's mean, std, var, min, max, sum, median or quantile. Compute anything else "
+            "first, and put the number in the formula.",
+        )
+
+    def _summary(self, function: Any, node: ast.Call) -> Any:
+        """Return the value over all the rows of a call such as ``x.mean()`` or ``np.std(x)``."""
+        args, options = self._given(node)
+        name, owner = getattr(function, "__name__", ""), getattr(node.func, "value", None)
+        if owner is not None and _reads_data(owner):
+            ddof = int(not isinstance(function.__self__, np.ndarray))
+        elif node.args and (function is vars(np).get(name) or function in (len, min, max, sum)):
+            owner, args, ddof = node.args[0], args[1:], 0
+        else:
+            raise self._refusal()
+        name = name.removeprefix("nan")
+        option = {"std": "ddof", "var": "ddof", "quantile": "q", "percentile": "q"}.get(name)
+        if option == "q" and len(args) == 1:
+            args, options = (), {**options, "q": args[0]}
+        if args or set(options) - {option} or np.ndim(self._run(owner)) != 1:
+            raise self._refusal()
+        if name == "len":
+            return self.rows.size
+        shares = {"median": 0.5, "quantile": options.get("q", 0.5)}
+        shares["percentile"] = np.divide(shares["quantile"], 100)
+        if name not in (*shares, "mean", "sum", "min", "max", "std", "var", "count"):
+            raise self._refusal()
+        argument = _Argument(self._piece(owner), self.rows)
+        size, _, mean, squares, low, high = argument.moments
+        if name in shares:
+            return argument.quantiles(shares[name]) if size else np.nan
+        with np.errstate(all="ignore"):
+            variance = squares / (size - options.get("ddof", ddof))
+            spreads = {"var": variance, "std": np.sqrt(variance), "min": low, "max": high}
+            return {"mean": mean, "sum": mean * size, "count": size, **spreads}[name]
+
+    def _transform(self, kind: type, node: ast.Call) -> _Transform:
+        """Teach one of patsy's transforms from a few values that lead to the same state."""
+        name = kind.__name__ if kind.__module__.startswith("patsy.") else ""
+        if name not in ("Center", "Standardize", "BS", "CR", "CC", "TE") or not node.args:
+            raise self._refusal()
+        args, options = self._given(node)
+        data = [self._complete(part) for part in node.args[: None if name == "TE" else 1]][0]
+        transform, moments = kind(), data.moments
+        bind = inspect.signature(transform.memorize_chunk).bind
+        given = {**self.factor.guarded(lambda: bind(*args, **options)).arguments, **options}
+        stand_in = args[0]
+        if name == "Center":
+            stand_in = np.array([moments.mean])
+        elif name != "Standardize" and name != "TE":
+            stand_in = self._for_knots(data, name, given)
+        self.factor.guarded(lambda: transform.memorize_chunk(stand_in, *args[1:], **options))
+        self.factor.guarded(transform.memorize_finish)
+        if name == "Standardize":
+            transform.current_n = moments.size
+            transform.current_mean = np.atleast_1d(moments.mean)
+            transform.current_M2 = np.atleast_1d(moments.squares)
+        if isinstance(given.get("constraints"), str):
+            # A centred spline is orthogonal to the mean of its free basis.
+            transform._constraints = None
+            free = ast.Call(self._keep(_Transform(transform)), node.args, node.keywords)
+            transform._constraints = np.atleast_2d(self._complete(free).moments.mean)
+        return _Transform(transform)
+
+    def _complete(self, node: ast.expr) -> _Argument:
+        argument = _Argument(self._piece(node), self.rows)
+        if argument.moments.absent:
+            raise MissingArgument(argument.factor)
+        if not np.isfinite([argument.moments.low, argument.moments.high]).all():
+            raise DataError(
+                f"The argument of {self.factor.name!r} is infinite in some rows. Look for the log "
+                "of zero; replace those values with NaN to drop the rows."
+            )
+        return argument
+
+    def _for_knots(self, data: _Argument, name: str, given: dict[str, Any]) -> Array:
+        """Return a short series on which a spline puts its knots where it would on all rows."""
+        ends = np.array([data.moments.low, data.moments.high])
+        if given.get("knots") is not None or given.get("df") is None or ends.ndim > 1:
+            return ends
+        if name != "BS":
+            return data.distinct()
+        work: Callable[[], int] = lambda: int(  # noqa: E731
+            given["df"] - given.get("degree", 3) - bool(given.get("include_intercept"))
+        )
+        inner = self.factor.guarded(work)
+        return np.asarray(data.quantiles(np.linspace(0, 1, inner + 2))) if inner > 0 else ends
+
+
+def _reads_data(node: ast.AST) -> bool:
+    names = (child.id for child in ast.walk(node) if isinstance(child, ast.Name))
+    return any(name.startswith("_v") for name in names)

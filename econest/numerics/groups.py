@@ -1,0 +1,21 @@
+"""Sums of rows by group."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from econest.numerics.types import Array
+
+
+def sums_by(codes: Array, values: Array) -> Array:
+    """Return the sum of the rows of a matrix in each group; the groups are numbered from 0."""
+    from scipy import sparse
+
+    count, size = int(codes.max(initial=-1)) + 1, len(codes)
+    member = sparse.csc_array((np.ones(size), codes, np.arange(size + 1)), (count, size))
+    return np.asarray(member @ values)
+
+
+def outer_product(sums: Array) -> tuple[int, Array]:
+    """Return the number of rows, and the sum of each one's outer product."""
+    return len(sums), sums.T @ sums

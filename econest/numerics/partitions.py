@@ -1,0 +1,265 @@
+"""Running a function on each partition of a Dask frame, under whichever scheduler is in force."""
+
+from __future__ import annotations
+
+import io
+import pickle
+import uuid
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from econest.errors import DataError, EconestError, SpecificationError, held_warnings, warn
+from econest.numerics.threads import single_threaded_blas
+
+T = TypeVar("T")
+
+
+def is_dask(data: object) -> bool:
+    """Tell whether an object is a Dask collection, without importing Dask."""
+    return hasattr(type(data), "__dask_graph__")
+
+
+def needs_memory(what: str, remedy: str = "") -> SpecificationError:
+    """Word the refusal of work that cannot be done one partition at a time."""
+    return SpecificationError(
+        f"{what} needs the rows in memory, and those of a Dask DataFrame are never gathered. "
+        f"{remedy or 'If the data fit in memory, make the model from ddf.compute().'}"
+    )
+
+
+def refuse_dask(data: object, role: str) -> None:
+    """Refuse a Dask collection where reading it would gather its rows."""
+    if isinstance(data, dict):
+        for name, part in data.items():
+            refuse_dask(part, f"{role}[{name!r}]")
+    elif is_dask(data):
+        raise DataError(
+            f"{role} is a Dask {type(data).__name__}, which cannot be used here without gathering "
+            "its rows. Probit, Logit, LPM, OLS, LinearGMM, ConditionalLogit and MixedLogit take a "
+            "Dask DataFrame as the data of a formula; otherwise call .compute() on it first."
+        )
+
+
+class Shipped:
+    """A function that travels to the workers without the data that its closure can reach.
+
+    Block functions refer to their model, and so to the whole frame; only the code and the small
+    arrays need to go. It stays packed until it is called, so the scheduler never unpacks it.
+    """
+
+    def __init__(self, function: Callable[..., Any] | None, packed: bytes = b"") -> None:
+        self._function, self._packed = function, packed
+
+    @property
+    def function(self) -> Callable[..., Any]:
+        """The function itself."""
+        if self._function is None:
+            self._function = pickle.loads(self._packed)
+        return self._function
+
+    def __call__(self, *args: Any) -> Any:
+        """Call the function."""
+        return self.function(*args)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self._packed = self._packed or _pack(self._function)
+        return Shipped, (None, self._packed)
+
+    def __dask_tokenize__(self) -> str:
+        return str(vars(self).setdefault("_token", uuid.uuid4().hex))
+
+
+def _pack(function: Any) -> bytes:
+    import cloudpickle
+
+    class Packer(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, item: Any) -> Any:
+            if isinstance(item, Shipped):
+                return Shipped, (None,), {"_function": item.function}
+            if isinstance(item, Source):
+                return Source, (None,)
+            return (type(None), ()) if is_dask(item) else super().reducer_override(item)
+
+    buffer = io.BytesIO()
+    try:
+        Packer(buffer, pickle.HIGHEST_PROTOCOL).dump(function)
+    except (TypeError, pickle.PicklingError) as error:
+        raise SpecificationError(
+            f"The model cannot be sent to Dask's workers ({error}). Keep open files, locks and "
+            "connections out of the functions that it uses."
+        ) from error
+    return buffer.getvalue()
+
+
+class Source:
+    """The columns of a Dask frame that a model reads. Every pass computes them afresh.
+
+    Parameters
+    ----------
+    frame : dask.dataframe.DataFrame
+    columns : sequence
+        Only these are read from the files.
+    """
+
+    def __init__(self, frame: Any, columns: Sequence[Any] = ()) -> None:
+        # Assigning a column changes a Dask frame in place.
+        self.frame = None if frame is None else frame.copy()
+        self.columns = tuple(columns)
+        self.origin = getattr(frame, "_name", None)
+        self._added: dict[str, Any] = {}
+        self._seen: dict[tuple[int, Any], float] = {}
+        self._graph: tuple[dict[Any, Any], list[Any]] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_graph": None}
+
+    @property
+    def count(self) -> int:
+        """The number of partitions."""
+        return len(self._tasks()[1])
+
+    def header(self) -> Any:
+        """Return a pandas frame with all the columns and no rows."""
+        return self.frame._meta.copy()
+
+    def reading(self, columns: Iterable[Any], added: dict[str, Any] | None = None) -> Source:
+        """Return the source with more columns; ``added`` holds Dask Series by their new names."""
+        added = {**self._added, **(added or {})}
+        known = [name for name in columns if name in self.frame.columns or name in added]
+        wanted = tuple(dict.fromkeys([*self.columns, *known]))
+        if wanted == self.columns:
+            return self
+        wider = Source(self.frame, wanted)
+        wider._added, wider._seen = added, self._seen
+        return wider
+
+    def including(self, given: Any, role: str) -> tuple[Source, str]:
+        """Return the source with a column, given by name or as a Dask Series, and its name."""
+        if isinstance(given, str):
+            return self.reading([given]), given
+        if not (is_dask(given) and hasattr(given, "name") and hasattr(given, "index")):
+            raise DataError(
+                f"With a Dask DataFrame, {role} must be the name of a column or a Dask Series made "
+                f"from that frame, not {type(given).__name__}. Add it with ddf.assign(...)."
+            )
+        if given.divisions != self.frame.divisions:
+            raise DataError(
+                f"{role} is not partitioned as the data are. Make it a column of the Dask "
+                "DataFrame, and pass its name."
+            )
+        name = f"@{given._name}"
+        return self.reading([name], {name: given}), name
+
+    def merged(self, other: Source) -> Source:
+        """Return the source that also reads another's columns, if both are of one frame."""
+        if other.origin != self.origin:
+            raise SpecificationError(
+                "The fits were made from different Dask DataFrames, so their rows cannot be "
+                "matched. Make both from one frame, or pass the restriction as a string."
+            )
+        return self.reading(other.columns, other._added)
+
+    def _tasks(self) -> tuple[dict[Any, Any], list[Any]]:
+        if self.frame is None:
+            raise needs_memory("A sum over all the rows inside a block function")
+        if self._graph is None:
+            frame = self.frame.assign(**self._added) if self._added else self.frame
+            # Full optimisation would join small files, differently for each choice of columns.
+            parts = frame[list(self.columns)].simplify()
+            self._graph = dict(parts.__dask_graph__()), list(parts.__dask_keys__())
+        return self._graph
+
+    def run(self, function: Callable[[Any, int], T], numbers: Iterable[int]) -> list[T]:
+        """Return ``function(partition, number)`` for some partitions, in their order."""
+        tasks = self._visits(function, numbers)
+        return self._opened(tasks, self._get(tasks, list(tasks)))
+
+    def regroup(
+        self,
+        split: Callable[[Any, int], Sequence[Any]],
+        numbers: Iterable[int],
+        merge: Callable[[list[Any]], T],
+        buckets: int,
+    ) -> list[T]:
+        """Split each partition's result into buckets, and merge each bucket on a worker."""
+        visits, name = self._visits(split, numbers), uuid.uuid4().hex
+        tasks, shipped = dict(visits), Shipped(merge)
+        reports = [(f"econest-report-{name}", key[1]) for key in visits]
+        tasks.update({to: (_report, key) for to, key in zip(reports, visits, strict=True)})
+        merged = [(f"econest-merge-{name}", bucket) for bucket in range(buckets)]
+        for bucket, target in enumerate(merged):
+            pieces = {(f"econest-piece-{name}", bucket, k[1]): (_piece, k, bucket) for k in visits}
+            tasks.update({**pieces, target: (_merged, shipped, list(pieces))})
+        found = self._get(tasks, [*reports, *merged])
+        self._opened(visits, found[: len(reports)])
+        return found[len(reports) :]
+
+    def _visits(self, function: Callable[[Any, int], Any], numbers: Iterable[int]) -> Any:
+        keys, shipped, name = self._tasks()[1], Shipped(function), uuid.uuid4().hex
+        return {(f"econest-{name}", n): (_visit, shipped, keys[n], n) for n in numbers}
+
+    def _get(self, tasks: dict[Any, Any], wanted: list[Any]) -> list[Any]:
+        from dask.base import get_scheduler
+
+        try:
+            get = get_scheduler(collections=[self.frame])
+            return list(get({**self._tasks()[0], **tasks}, wanted))
+        except Exception as error:
+            if isinstance(cause := error.__cause__ or error, EconestError):
+                raise cause from None
+            raise DataError(
+                f"Dask could not compute the data: {type(error).__name__}: {str(error)[:600]}\n"
+                "Check that ddf.count().compute() runs, that the cluster is up, and that its "
+                "workers have econest installed and room for a few partitions."
+            ) from error
+
+    def _opened(self, keys: Iterable[Any], outcomes: Sequence[Any]) -> list[Any]:
+        """Return the results, after the warnings and the first error in the partitions' order."""
+        given = {str(w): type(w) for outcome in outcomes for w in outcome[2]}
+        for message, category in given.items():
+            warn(message, category)
+        for (_, number), (_, error, _, witness) in zip(keys, outcomes, strict=True):
+            for column, value in witness.items():
+                before = self._seen.setdefault((number, column), value)
+                if value != before and not abs(value - before) <= 1e-9 * abs(before):
+                    raise DataError(
+                        f"Partition {number} of the data has changed since the model was made. "
+                        "Make the model again; if the frame is random, seed or persist it first."
+                    )
+            if error is not None:
+                raise error
+        return [outcome[0] for outcome in outcomes]
+
+
+def _visit(function: Shipped, frame: Any, number: int) -> tuple[Any, Any, Any, Any]:
+    with held_warnings() as held, single_threaded_blas(), np.errstate(all="ignore"):
+        try:
+            return function(frame, number), None, held, _witness(frame)
+        except EconestError as error:
+            return None, error, held, _witness(frame)
+
+
+def _witness(frame: Any) -> dict[Any, float]:
+    """Return figures that change with a partition's numbers, but not with the order of its rows."""
+    found = {None: float(len(frame))}
+    for name, column in frame.items():
+        if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+            values = column.to_numpy(dtype=float)
+            squares = values @ values
+            found[name] = float(np.nansum(values**2) if np.isnan(squares) else squares)
+    return found
+
+
+def _report(outcome: tuple[Any, ...]) -> tuple[Any, ...]:
+    return None, *outcome[1:]
+
+
+def _piece(outcome: tuple[Any, ...], bucket: int) -> Any:
+    return None if outcome[0] is None else outcome[0][bucket]
+
+
+def _merged(merge: Shipped, pieces: list[Any]) -> Any:
+    with np.errstate(all="ignore"):
+        return None if any(piece is None for piece in pieces) else merge(pieces)
