@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -145,6 +146,12 @@ class LeastSquaresModel(MeanEstimator):
         mean = on_block(self.fitted, block)
         return derivatives.hessian(mean, params, (self.lower, self.upper), weights)
 
+    def expansion(
+        self, params: Array, block: Block, *, second: bool
+    ) -> tuple[Array, Array, Callable[[Array], Array]]:
+        """Return `linearised`, and `bend` given the weights; ``second`` says it will be called."""
+        return *self.linearised(params, block), partial(self.bend, params, block)
+
     def surface(self, params: Array, block: Block) -> Surface:
         """Return the conditional mean on a block, for predictions and partial effects."""
         return FunctionSurface(partial(self.linearised, params), block)
@@ -188,15 +195,15 @@ class LeastSquaresModel(MeanEstimator):
         if need == "value":
             residuals = self.residuals(params, block)
             return Evaluation(-0.5 * float(residuals @ block.weighted(residuals)))
-        mean, jacobian = self.linearised(params, block)
+        mean, jacobian, bend = self.expansion(params, block, second=need == "hessian")
         residuals = block["endog"] - mean
         weighted = block.weighted(residuals)
         value, gradient = -0.5 * float(residuals @ weighted), weighted @ jacobian
         if need == "gradient":
             return Evaluation(value, gradient)
-        curvature = block.cross(jacobian, residuals**2 if need == "opg" else None)
+        curvature = block.cross(jacobian, residuals**2) if need == "opg" else _gram(block, jacobian)
         if need == "hessian":
-            curvature = curvature - self.bend(params, block, weighted)
+            curvature = curvature - bend(weighted)
         return Evaluation(value, gradient, curvature)
 
     def observations_needed(self, n_params: int) -> int:
@@ -259,3 +266,14 @@ class LeastSquaresModel(MeanEstimator):
         """Return the Hessian of `loglike`."""
         score, curvature = self.score(params), super().hessian(params) / self._variance(params)
         return np.asarray(curvature + 2 * np.outer(score, score) / self.nobs)
+
+
+def _gram(block: Block, jacobian: Array) -> Array:
+    """Return the weighted J'J; for a few long columns, inner products beat BLAS's general one."""
+    size = jacobian.shape[1]
+    if size > 6 or block.size < 4096 or not jacobian.flags.f_contiguous:
+        return block.cross(jacobian)
+    weighted, gram = block.weighted(jacobian), np.empty((size, size))
+    for row, column in zip(*np.triu_indices(size), strict=True):
+        gram[row, column] = gram[column, row] = jacobian[:, row] @ weighted[:, column]
+    return gram

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import copy
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from econest.data.arrays import private
+from econest.data.columns import check_text, is_factor, read_column
 from econest.data.frames import align, is_frame, read_subset, snapshot
 from econest.data.portable import ByValue
 from econest.data.sample import Sample, Selection, weight_columns
@@ -23,6 +25,10 @@ Probe = Callable[[Any], Array]
 """The user's function at the start values: takes their data, gives an entry per observation."""
 
 _PANDAS = (pd.DataFrame, pd.Series)
+
+
+class FunctionOrData(DataError, SpecificationError):
+    """A user's function failed on data that have a flaw: either may be the cause."""
 
 
 def _is_polars(part: Any) -> bool:
@@ -52,7 +58,7 @@ def _parts(data: Any, name: str = "data") -> Iterator[tuple[str, Any]]:
         return
     for key, part in data.items() if isinstance(data, Mapping) else enumerate(data):
         named = name == "data" and isinstance(key, str)
-        yield from _parts(part, key if named else f"{name}[{key!r}]")
+        yield from _parts(part, str(key) if named else f"{name}[{key!r}]")
 
 
 def _length(part: Any) -> int | None:
@@ -196,7 +202,7 @@ def read_user_data(
             "Pass those as data, or do without subset and missing or zero weights."
         )
     if probe is not None:
-        _strike_missing(held, selection, probe)
+        _strike_missing(held, frame, selection, probe)
     kept = {name: selection.cut(values) for name, values in {**arrays, "data": held}.items()}
     return Sample(
         Rows(kept, len(kept["data"]), None),
@@ -243,17 +249,17 @@ def _as_frame(held: _Held, index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(columns, index=index)
 
 
-def _strike_missing(held: _Held, selection: Selection, probe: Probe) -> None:
+def _strike_missing(held: _Held, frame: pd.DataFrame, selection: Selection, probe: Probe) -> None:
     """Drop the rows that have a missing value and for which the function gives NaN."""
     chosen = selection.cut(held)
     gaps = chosen.gaps()
-    if not gaps:
-        return
     try:
         values = np.asarray(probe(chosen.lent()))
     except SpecificationError as error:
-        raise SpecificationError(f"{error} {_gap_words(gaps)}") from error.__cause__
-    if not values.ndim or len(values) != len(chosen):
+        if causes := _text_words(frame) + _gap_words(gaps):
+            raise FunctionOrData(f"{error} {causes}".strip()) from error.__cause__
+        raise
+    if not gaps or not values.ndim or len(values) != len(chosen):
         return
     broken = np.isnan(values).reshape(len(values), -1).any(axis=1)
     # NaN in a complete row too means bad start values, or a gap that spreads, as in a recursion.
@@ -268,7 +274,21 @@ def _strike_missing(held: _Held, selection: Selection, probe: Probe) -> None:
             selection.strike(mask, name)
 
 
+def _text_words(frame: pd.DataFrame) -> str:
+    """Describe the first columns that hold numbers as text, or dates."""
+    found = []
+    for name, column in frame.items():
+        try:
+            if is_factor(values := read_column(column)[0]):
+                check_text(values, str(name))
+        except DataError as error:
+            found.append(re.sub(r",? (or write|If the values are labels).*", "", str(error)))
+    return "".join(f"The cause may be that {text.rstrip('.')}. " for text in found[:3])
+
+
 def _gap_words(gaps: Mapping[str, Array]) -> str:
+    if not gaps:
+        return ""
     rows = int(np.any(list(gaps.values()), axis=0).sum())
     return (
         f"The data have missing values in {listing(gaps)} ({rows:,} rows); if the function reads "
@@ -277,9 +297,15 @@ def _gap_words(gaps: Mapping[str, Array]) -> str:
 
 
 def explain_missing(sample: Sample) -> str:
-    """Return a sentence on the missing values left in the rows used, or nothing without any."""
-    gaps = sample.rows["data"].gaps()
-    return _gap_words(gaps) if gaps else ""
+    """Return sentences on missing and infinite values in the rows used, or nothing without any."""
+    held, infinite = sample.rows["data"], []
+    for name, part in held.inputs().items():
+        for label, column in snapshot(part).items() if is_frame(part) else [(name, part)]:
+            floats = getattr(getattr(column, "dtype", None), "kind", "") == "f"
+            if floats and not hasattr(column, "tocsr") and np.isinf(column).any():
+                infinite.append(label)
+    words = f"{listing(infinite)} is infinite in some rows. " if infinite else ""
+    return (words + _gap_words(held.gaps())).strip()
 
 
 def is_rowwise(sample: Sample, probe: Probe) -> bool:

@@ -27,10 +27,15 @@ class Descent:
     relabelled: bool = False
 
 
-def descend(residuals: Residuals, here: Fit, steps: int, *, profile: bool, note: str) -> Descent:
-    """Go downhill from a fit until it is a minimum, no step helps or the steps run out."""
+def descend(
+    residuals: Residuals, here: Fit, steps: int, *, profile: bool, note: str, rough: bool = False
+) -> Descent:
+    """Go downhill from a fit until it is a minimum, no step helps or the steps run out.
+
+    ``rough`` is for a start that is close already, and stops within a standard error.
+    """
     solved = residuals.linear & profile
-    path, damping, sizes = [(here.point, here.ssr)], 1e-3, np.zeros(len(solved))
+    path, damping, sizes = [(here.point, here.ssr)], 1e-9 if rough else 1e-3, np.zeros(len(solved))
     for _ in range(steps if here.ssr < np.inf else 0):
         jacobian = residuals.jacobian(here.point)
         if not np.isfinite(jacobian).all():
@@ -48,7 +53,7 @@ def descend(residuals: Residuals, here: Fit, steps: int, *, profile: bool, note:
         sizes[moving] = np.maximum(0.5 * sizes[moving], lengths(columns))
         left, values, right = np.linalg.svd(columns / sizes[moving], full_matrices=False)
         reachable = here.residuals @ left
-        if reachable @ reachable <= 0.01 * residuals.slack(here.ssr):
+        if reachable @ reachable <= (1e6 if rough else 0.01) * residuals.slack(here.ssr):
             return Descent(path, here, _full_rank(jacobian[:, ~held]), note)
 
         directions = np.zeros((len(solved), len(values)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from econest.numerics.evaluation import Evaluation
+from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.types import Array
 from econest.optimize.climb import Climber, Move
 from econest.optimize.optimizer import Optimizer, Stop
@@ -16,8 +16,10 @@ from econest.optimize.problem import Problem
 class Damped(Climber):
     """The shared loop with damped steps."""
 
-    damping = 1e-3
-    sizes: Array | float = 0.0
+    def __init__(self, problem: Problem, need: Need, *, damping: float = 1e-3) -> None:
+        super().__init__(problem, need)
+        self.damping = damping
+        self.sizes: Array | float = 0.0
 
     def advance(self, x: Array, here: Evaluation, direction: Array) -> Move | None:
         """Take the step, raising the damping until the objective rises."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -58,16 +59,28 @@ class Residuals:
     """
 
     def __init__(self, problem: Problem, model: Regression, block: Block, start: Array) -> None:
-        self.model, self.block, self.chart = model, block, problem.chart
+        self.model, self.chart = model, problem.chart
         self._walls = problem.model.lower, problem.model.upper
         self.lower, self.upper = (wall[problem.free] for wall in self._walls)
         self.bounded, self.start = problem.bounded, start
-        self._root = np.sqrt(block.weight)
+        self.calls = 0
+        self._read(block)
+        self.linear = self._find_linear()
+
+    def _read(self, block: Block) -> None:
+        self.block, self._root = block, np.sqrt(block.weight)
         self._target = block["endog"] * self._root
         self.length = float(np.linalg.norm(self._target))
-        self.spare = max(block.size - len(start), 1)
-        self.calls = 0
-        self.linear = self._find_linear()
+        if not self.length:
+            # An equation written as 0 = φ has no outcome to measure rounding by.
+            self.length = float(np.nan_to_num(np.linalg.norm(self.mean(self.start))))
+        self.spare = max(block.size - len(self.start), 1)
+
+    def on(self, block: Block) -> Residuals:
+        """Return the same function on other rows."""
+        other = copy.copy(self)
+        other._read(block)
+        return other
 
     def _full(self, point: Array) -> Array:
         return point if self.chart is None else self.chart.complete(point)
@@ -148,7 +161,7 @@ class Residuals:
                 break
             best, free = inside, free & ~held
             rest = rest - columns[:, held] @ (best - origin)[positions[held]]
-        return best
+        return np.asarray(best)
 
     def _find_linear(self) -> Array:
         """Find the linear parameters by trial, which serves functions and constraints alike."""

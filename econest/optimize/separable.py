@@ -11,14 +11,14 @@ import numpy as np
 from econest.numerics.types import Array
 from econest.optimize.climb import Climber
 from econest.optimize.convergence import judge
-from econest.optimize.geodesic import Descent
+from econest.optimize.geodesic import Descent, descend
 from econest.optimize.marquardt import Damped
 from econest.optimize.optimizer import Optimizer, Stop
 from econest.optimize.problem import Problem
 from econest.optimize.residuals import Regression, Residuals
 from econest.optimize.restarts import explore
 
-_PILOT_ROWS = 2000
+_PILOT_ROWS = 1000
 _SECOND_PILOT_ROWS = 30_000
 
 
@@ -57,12 +57,30 @@ class ProfiledLM(Optimizer):
             runs = explore(residuals, restart=own)
             if whole:
                 return _finish(problem, _replay(problem, runs[0], stop.point, limit), limit, 500)
+            if problem.model.nobs > 5 * _SECOND_PILOT_ROWS > 5 * most:
+                # Steps along a bent valley are far cheaper here than on all the rows.
+                residuals = residuals.on(model.pilot_rows(_SECOND_PILOT_ROWS))
+                runs = _refined(residuals, runs)
             for run in runs:
-                stop = _finish_pilot(problem, run, block.size, stop, limit)
+                stop = _finish_pilot(problem, run, residuals.block.size, stop, limit)
             # The few rows may have missed what identifies a parameter, such as a narrow peak.
             if _spent(problem, limit) or judge(problem, stop).converged:
                 break
         return stop
+
+
+def _refined(residuals: Residuals, runs: list[Descent]) -> list[Descent]:
+    """Carry runs on with more rows, and keep those that may still be the best, each once."""
+    fits = [residuals.at(run.end.point, profile=True) for run in runs]
+    ends = [descend(residuals, fit, 30, profile=True, note="", rough=True) for fit in fits]
+    best, *others = sorted(ends, key=lambda run: run.end.ssr)
+    noise = best.end.ssr / residuals.spare
+
+    def rival(run: Descent) -> bool:
+        gap = run.end.residuals - best.end.residuals
+        return bool(run.end.ssr - best.end.ssr < 20 * noise and gap @ gap > 4 * noise)
+
+    return [best, *filter(rival, others)]
 
 
 def _spent(problem: Problem, limit: int | None) -> bool:
@@ -112,10 +130,11 @@ def _finish_pilot(problem: Problem, run: Descent, size: int, best: Stop, limit: 
 def _finish(problem: Problem, x: Array, limit: int | None, steps: int) -> Stop:
     """Take damped steps, then Newton's if those stall, as they do when residuals are large."""
     stop = Stop(x)
-    for climber, need in ((Damped, "gauss-newton"), (Climber, "hessian")):
+    for damped in (True, False):
         rest = copy.copy(problem)
         rest.maxiter = None if limit is None else limit - len(problem.log.entries)
-        stop = climber(rest, need).run(stop.point, steps)  # type: ignore[arg-type]
+        run = Damped(rest, "gauss-newton", damping=1e-12) if damped else Climber(rest, "hessian")
+        stop = run.run(stop.point, steps)
         if problem.distance(stop.point) <= problem.tol:
             break
         if _spent(problem, limit):

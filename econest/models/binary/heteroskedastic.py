@@ -96,7 +96,7 @@ class HetProbitResults(BinaryMeasures, LikelihoodResults):
 
 def _side_by_side(sample: Sample, exog: Any, scale: Any) -> pd.DataFrame:
     """Return new rows that came as the two matrices, as one frame."""
-    parts = []
+    parts: list[pd.DataFrame] = []
     for given, recipe in zip((exog, scale), sample.predictors.recipes.values(), strict=True):
         part = pd.DataFrame(given)
         if part.shape[1] != len(recipe.all_names):
@@ -281,10 +281,10 @@ class HetProbit(BinaryOutcome, LinearModel, LikelihoodModel):
         point, record = maximize(Passes(working), point, Settings(maxiter=30, tol=1e-3))
         beta, gamma = np.split(point if basis is None else basis @ point, [len(plain.params)])
         if record.converged and abs(centre @ gamma) > 150:
+            far = np.array(self.sample.names("scale"))[centre**2 >= 0.99 * square]
             raise SpecificationError(
-                f"{listing(np.array(self.sample.names('scale'))[centre**2 >= 0.99 * square])} is so "
-                "far from zero that exp(zγ), and with it every coefficient of x, is out of range. "
-                "Subtract its mean, as with center() in a formula."
+                f"{listing(far)} is so far from zero that exp(zγ), and with it every coefficient "
+                "of x, is out of range. Subtract its mean, as with center() in a formula."
             )
         return np.append(beta * np.exp(centre @ gamma), gamma) if record.converged else start
 
@@ -311,7 +311,8 @@ class HetProbit(BinaryOutcome, LinearModel, LikelihoodModel):
 
         # A smaller scale helps a row that xβ gets right, and a larger one a row that it gets wrong.
         def signed(block: Block) -> Array:
-            return np.insert(block["scale"], 0, 1, axis=1) * np.sign(margins(block))[:, None]
+            scale = np.insert(block["scale"], 0, 1, axis=1)
+            return np.asarray(scale * np.sign(margins(block))[:, None])
 
         names = self.sample.names("scale")
         direction = separating_direction(self.rows, signed, len(names) + 1)

@@ -15,7 +15,7 @@ Function = Callable[[Array], Array]
 
 
 def beside(values: Function, params: Array, bounds: Bounds) -> tuple[Array, Array]:
-    """Return a point a few steps away, off any kink or zero at round start values, and the steps."""
+    """Return a point nearby, off any kink or zero at round start values, and the steps."""
     steps = derivatives.steps(values, params, bounds)
     moves = steps * (2 + 3 * (np.arange(1, len(params) + 1) * 0.6180339887498949 % 1))
     return np.where(params + moves < bounds[1], params + moves, params - moves), steps
@@ -29,7 +29,7 @@ def check_derivative(
     names: Sequence[str],
     where: str,
 ) -> None:
-    """Raise unless ``given`` is the Jacobian of a function, at a point with its steps and bounds."""
+    """Raise unless ``given`` is the Jacobian of a function, at (point, steps, bounds)."""
     point, steps, bounds = at
     coarse, found = (derivatives.jacobian(function, point, bounds, s) for s in (steps, steps / 8))
     if not np.isfinite(coarse + found).all():
@@ -47,7 +47,7 @@ def check_derivative(
     if not wrong.any():
         return
     gaps = np.where(wrong, np.nan_to_num(np.abs(given - found) / slack, nan=np.inf), 0.0)
-    row, column = np.unravel_index(np.argmax(gaps), gaps.shape)
+    row, column = divmod(int(np.argmax(gaps)), len(names))
     entry = f"({names[row]!r}, " if role == "hessian" else f"(row {row}, "
     ratio = float(np.sum(given * found) / np.sum(found**2)) if found.any() else 0.0
     hint = ""

@@ -74,7 +74,8 @@ class MLE(UserObjective, LikelihoodModel):
             start,
             bounds,
             {"score_obs": score_obs, "hessian": hessian},
-            dict(weights=weights, freq_weights=freq_weights, subset=subset, missing=missing),
+            {"weights": weights, "freq_weights": freq_weights, "subset": subset},
+            missing,
         )
 
 
@@ -114,5 +115,6 @@ class MEstimator(UserObjective):
             start,
             bounds,
             {"score_obs": score_obs, "hessian": hessian},
-            dict(weights=weights, freq_weights=freq_weights, subset=subset, missing=missing),
+            {"weights": weights, "freq_weights": freq_weights, "subset": subset},
+            missing,
         )

@@ -16,8 +16,8 @@ from econest.data.frames import snapshot
 from econest.data.portable import UserFunction
 from econest.data.reading import read_frame
 from econest.data.sample import Sample
-from econest.data.user import explain_missing, is_rowwise, read_user_data, user_data
-from econest.errors import DataError, SpecificationError, listing
+from econest.data.user import FunctionOrData, explain_missing, is_rowwise, read_user_data, user_data
+from econest.errors import SpecificationError, listing
 from econest.inference.solution import Solution
 from econest.models.custom import checks
 from econest.models.custom.reading import named_start, on_rows, read_expression
@@ -29,10 +29,6 @@ from econest.numerics.linalg import symmetric
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings
 from econest.optimize.start import read_start
-
-
-class MissingAtStart(DataError, SpecificationError):
-    """The objective is NaN at the start values, and the data have gaps: either may be the cause."""
 
 
 class UserObjective(MeanEstimator):
@@ -51,6 +47,7 @@ class UserObjective(MeanEstimator):
         bounds: Bounds | None,
         supplied: Mapping[str, Callable[..., Any] | None],
         options: Mapping[str, Any],
+        missing: str,
     ) -> None:
         values = named_start(start, positional=True)
         self._objective = objective
@@ -59,7 +56,7 @@ class UserObjective(MeanEstimator):
             for role in ("score_obs", "hessian")
         )
         point = read_start(list(values.values()), list(values), lambda: np.empty(0))
-        sample = read_user_data(data, probe=partial(objective, point), **options)
+        sample = read_user_data(data, probe=partial(objective, point), missing=missing, **options)
         ExtremumEstimator.__init__(self, values, sample, bounds=bounds)
         self.contributions(point, self.rows.whole())
         # A start value of zero would hide the term that it multiplies.
@@ -222,9 +219,10 @@ class UserObjective(MeanEstimator):
             return
         gaps = "" if isinstance(self._objective, Expression) else explain_missing(self.sample)
         shown = ", ".join(f"{n}={v:g}" for n, v in zip(self.param_names[:12], start, strict=False))
-        raise (MissingAtStart if gaps else SpecificationError)(
-            f"The objective is NaN or infinite at the start values ({shown}) in {broken.sum():,} of "
-            f"{len(broken):,} rows, labelled {listing(self.sample.index[broken][:5])}{', ...' * int(broken.sum() > 5)}. Look for the "
-            "log or root of a negative number, a division by zero or an overflow, and choose other "
-            f"start values. {gaps}".strip()
+        labels = listing(self.sample.index[broken][:5]) + ", ..." * int(broken.sum() > 5)
+        raise (FunctionOrData if gaps else SpecificationError)(
+            f"The objective is NaN or infinite at the start values ({shown}) in {broken.sum():,} "
+            f"of {len(broken):,} rows, labelled {labels}. Look for the log or root of a negative "
+            "number, a division by zero or an overflow, and choose other start values. "
+            f"{gaps}".strip()
         )

@@ -92,9 +92,9 @@ class CES(LeastSquaresModel):
     Examples
     --------
     >>> states = ee.datasets.load("munnell")
-    >>> res = ee.CES.from_formula("GSP ~ PC + EMP", states, errors="multiplicative").fit()
-    >>> res.elasticity_of_substitution().params.round(2).to_dict()
-    {'sigma': 0.0}
+    >>> res = ee.CES.from_formula("GSP ~ P_CAP + EMP", states, bounded=False).fit()
+    >>> res.params.index.tolist()
+    ['A', 'delta', 'rho']
     """
 
     default_method: Any = ProfiledLM(near=True)

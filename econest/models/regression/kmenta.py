@@ -105,4 +105,4 @@ def _in_units(model: CES, points: list[Array], centre: Array) -> Array:
         found = np.array([point[0] * np.exp(nu * inner.value[0]), *shares[:-1], *point[count:]])
         if np.isfinite(found).all():
             break
-    return np.clip(found, model.lower, model.upper)
+    return np.asarray(np.clip(found, model.lower, model.upper))

@@ -17,15 +17,19 @@ from econest.base.specification import constructor
 from econest.data.expression import Expression
 from econest.data.formula import split_formula
 from econest.data.frames import snapshot
+from econest.data.sample import Sample
 from econest.errors import SpecificationError, listing
 from econest.inference.effects.plan import Plan
 from econest.inference.effects.surface import FunctionSurface, Surface
 from econest.inference.solution import Draw
 from econest.models.custom.reading import named_start, on_rows, read_expression
+from econest.models.regression.differences import Differences
 from econest.models.regression.means import FunctionMean, as_table, expression_sample
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.types import Array
 from econest.optimize.separable import ProfiledLM
+
+_LONG_ROWS = 32_768
 
 
 class NLLSResults(LeastSquaresResults):
@@ -94,6 +98,7 @@ class NLLS(LeastSquaresModel):
     default_method: Any = ProfiledLM()
     results_class: type[Results] = NLLSResults
     _mean: Expression | FunctionMean
+    _differences: Differences | None = None
 
     @constructor
     def __init__(
@@ -118,6 +123,11 @@ class NLLS(LeastSquaresModel):
         if not self._mean.is_rowwise(block, [generic]):
             self.sample = replace(sample, rows=sample.rows.in_blocks(None))
             self.offers = self.offers - {"resample"}
+        elif sample.rows.size >= _LONG_ROWS:
+            self.sample = _in_long_blocks(sample, len(point))
+            self._differences = Differences(
+                self._mean, self.pilot_rows(2000), self.lower, self.upper
+            )
 
     @classmethod
     @constructor
@@ -160,7 +170,9 @@ class NLLS(LeastSquaresModel):
         sample = expression_sample(frame, outcome, mean, {**options, "missing": missing})
         model = cls.__new__(cls)
         model._mean = mean
-        LeastSquaresModel.__init__(model, values, sample, bounds=bounds)
+        LeastSquaresModel.__init__(
+            model, values, _in_long_blocks(sample, len(values)), bounds=bounds
+        )
         return model
 
     def fitted(self, params: Array, block: Block) -> Array:
@@ -173,13 +185,24 @@ class NLLS(LeastSquaresModel):
         """Return φ and its Jacobian J."""
         if isinstance(self._mean, Expression):
             return on_rows(self._mean, params, block, 1)[:2]
-        return super().linearised(params, block)
+        quick = self._differences and self._differences.linearised(params, block)
+        return quick or super().linearised(params, block)
 
     def bend(self, params: Array, block: Block, weights: Array) -> Array:
         """Return the sum over the rows of a weight times the Hessian of φ."""
         if isinstance(self._mean, Expression):
             return np.asarray(on_rows(self._mean, params, block, 2)[2].contract(weights))
-        return super().bend(params, block, weights)
+        quick = self._differences.bend(params, block, weights) if self._differences else None
+        return super().bend(params, block, weights) if quick is None else quick
+
+    def expansion(
+        self, params: Array, block: Block, *, second: bool
+    ) -> tuple[Array, Array, Callable[[Array], Array]]:
+        """Return `linearised` and `bend` together: for an expression, from one evaluation."""
+        if second and isinstance(self._mean, Expression):
+            mean, jacobian, hessians = on_rows(self._mean, params, block, 2)
+            return mean, jacobian, hessians.contract
+        return super().expansion(params, block, second=second)
 
     def surface(self, params: Array, block: Block) -> Surface:
         """Return the conditional mean on a block, for predictions and partial effects."""
@@ -197,6 +220,11 @@ class NLLS(LeastSquaresModel):
         twin = super().resampled(draw, params)
         twin.default_method = ProfiledLM(near=True)
         return twin
+
+
+def _in_long_blocks(sample: Sample, n_params: int) -> Sample:
+    """With few parameters, longer blocks still fit in the cache and spread Python's overhead."""
+    return replace(sample, rows=sample.rows.in_blocks(_LONG_ROWS)) if n_params <= 8 else sample
 
 
 def _parameters_in(text: str, names: list[str], frame: pd.DataFrame) -> tuple[str, ...]:
