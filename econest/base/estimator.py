@@ -260,6 +260,10 @@ class ExtremumEstimator:
         """Tell whether another model is a special case of this; raise if it surely is not."""
         return set(smaller.param_names) <= set(self.param_names)
 
+    def added_params(self, smaller: ExtremumEstimator) -> list[str]:
+        """Return the parameters that a model nested in this one lacks."""
+        return [name for name in self.param_names if name not in smaller.param_names]
+
     def on_sample(self, sample: Sample) -> Self:
         """Return the same model on other rows."""
         twin = copy.copy(self)

@@ -13,6 +13,7 @@ from econest.base.results import Results
 from econest.numerics.batched import batched_newton
 from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
+from econest.numerics.linalg import Cholesky
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings, maximize
 from econest.optimize.problem import Passes
@@ -87,14 +88,25 @@ class IndexModel(LinearModel, LikelihoodModel):
         return Evaluation(value, gradient, block.cross(exog, factor))
 
     def start_values(self) -> Array:
-        """Return zeros; with many rows, the estimate on a twentieth of them."""
+        """Return zeros; with many rows, a start found from a twentieth of them."""
         start = super().start_values()
         if self.rows.size < _PILOT_ROWS:
             return start
         pilot = self.on_sample(replace(self.sample, rows=self.rows.thinned(20)))
-        point, optimization = maximize(Passes(pilot), start, Settings(maxiter=12, tol=0.1))
+        passes = Passes(pilot)
+        point, optimization = maximize(passes, start, Settings(maxiter=14, tol=0.01))
         # A rare dummy may separate the few rows, and leave a start that is worse than none.
-        return point if optimization.converged and optimization.iterations < 9 else start
+        factor = Cholesky.of(passes(point, "hessian").curvature, least=1e-7)
+        if not optimization.converged or optimization.iterations > 9 or factor is None:
+            return start
+        # Its Hessian is close enough to steer cheaper passes, which take the gradient alone.
+        share, best, top = pilot.total_weight / self.total_weight, start, -np.inf
+        for _ in range(2):
+            here = self.evaluate(point, "gradient")
+            if not here.value > top:
+                return best
+            best, top, point = point, here.value, point + share * factor.solve(here.gradient)
+        return point
 
     def null_loglike(self) -> float:
         """Return the log-likelihood with a constant alone."""

@@ -163,7 +163,7 @@ class Testable(Estimates):
             )
         if not (small.converged and large.converged):
             raise SpecificationError("An LR test needs both fits to have converged. Refit them.")
-        extra = [name for name in large._names if name not in small._names]
+        extra = larger.model.added_params(smaller.model)
         notes: tuple[str, ...] = ()
         nested = larger.model.check_nests(smaller.model)
         if nested and larger.restriction is not None and set(small._names) <= set(large._names):

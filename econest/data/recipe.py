@@ -55,7 +55,9 @@ class Piece:
 
     def slope(self, block: Block, key: str, spread: float) -> Array:
         """Return the derivative of the columns in a variable, by the product rule."""
-        parts = self.parts(block, {}) if len(self.factors) > 1 else []
+        if len(self.factors) == 1 and self.factors[0].levels is None:
+            return factor_slope(self.factors[0], block, key, spread)
+        parts = self.parts(block, {})
         total = np.zeros((block.size, self.width))
         for position, factor in enumerate(self.factors):
             if factor.levels is None and factor.uses(key):
@@ -74,6 +76,10 @@ def _values(factor: Factor, block: Block) -> Values:
             "range where it is."
         )
     return values
+
+
+def _kept(columns: Array, own: Array) -> Array:
+    return columns if len(own) == columns.shape[1] else columns[:, own]
 
 
 def _product(parts: Sequence[Array], size: int) -> Array:
@@ -153,9 +159,7 @@ class Recipe:
         matrix, values = np.empty((block.size, len(self.kept)), order="F"), dict(known or {})
         for piece, own, targets in self.placed:
             columns = _product(piece.parts(block, values), block.size)
-            matrix[:, targets[0] : targets[-1] + 1] = (
-                columns if len(own) == piece.width else columns[:, own]
-            )
+            matrix[:, targets[0] : targets[-1] + 1] = _kept(columns, own)
         return matrix
 
     def rebuild(self, matrix: Array, block: Block, key: str) -> Array:
@@ -167,7 +171,10 @@ class Recipe:
 
     def slope(self, block: Block, key: str, spread: float) -> tuple[Array, Array]:
         """Return the columns that a variable moves, and their derivatives in it, row by row."""
-        found = [(t, piece.slope(block, key, spread)[:, own]) for piece, own, t in self.using(key)]
+        found = [
+            (targets, _kept(piece.slope(block, key, spread), own))
+            for piece, own, targets in self.using(key)
+        ]
         if len(found) == 1:
             return found[0]
         where, slopes = zip((np.empty(0, int), np.empty((block.size, 0))), *found, strict=True)

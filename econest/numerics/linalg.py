@@ -78,6 +78,19 @@ def invert(matrix: Array) -> Array | None:
     return np.asarray(lapack.dgetri(factor, pivots)[0] / scale / scale[:, None])
 
 
+def tall_product(left: Array, right: Array) -> Array:
+    """Return ``left.T @ right`` for many rows and few columns.
+
+    In slices of 512 rows BLAS skips its packing step, which takes a third of the time.
+    """
+    size, whole = len(left), len(left) // 512 * 512
+    if size < 2048 or not 1 < left.shape[1] * right.shape[1] <= 1600:
+        return np.asarray(left.T @ right)
+    slices = [part[:whole].reshape(-1, 512, part.shape[1]) for part in (left, right)]
+    total = (slices[0].transpose(0, 2, 1) @ slices[1]).sum(axis=0)
+    return np.asarray(total + left[whole:].T @ right[whole:])
+
+
 def triangular(matrix: Array) -> Array:
     """Return the R of a matrix's QR decomposition."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -22,6 +22,7 @@ Function = Callable[..., Any]
 
 
 def _save(results: Results, path: str | os.PathLike[str]) -> None:
+    results.model.rows.require_memory("Saving")
     writer = FitWriter()
     content = writer.encode(results, "The results")
     # Whatever would stop the file from loading is better found now, while the fit is at hand.

@@ -41,20 +41,28 @@ class Survey:
     def numbers(self, key: str) -> dict[str, Any]:
         """Return a numeric variable's mean, min and max, and whether it is only 0 and 1."""
 
-        def part(block: Block) -> tuple[float, float, float, bool]:
-            values = np.array(block[slot(key)], dtype=float)
-            low, high = values.min(), values.max()
-            binary = low >= 0 and high <= 1 and bool(((values == 0) | (values == 1)).all())
-            return block.total(values), low, high, binary
+        def part(block: Block) -> list[tuple[float, float, float, bool]]:
+            found = []
+            for name in keys:
+                values = np.array(block[slot(name)], dtype=float)
+                low, high = values.min(), values.max()
+                binary = low >= 0 and high <= 1 and bool(((values == 0) | (values == 1)).all())
+                found.append((block.total(values), low, high, binary))
+            return found
 
-        if key not in self._numbers:
-            totals, lows, highs, binary = zip(*self.rows.map(part), strict=True)
-            self._numbers[key] = {
-                "mean": sum(totals) / self.rows.total_weight,
-                "min": min(lows),
-                "max": max(highs),
-                "binary": all(binary),
-            }
+        if not self._numbers:
+            # One pass serves all the variables, while each block is in the cache.
+            keys = [
+                name for name in self.predictors.variables if name not in self.predictors.textual
+            ]
+            for name, parts in zip(keys, zip(*self.rows.map(part), strict=True), strict=True):
+                totals, lows, highs, binary = zip(*parts, strict=True)
+                self._numbers[name] = {
+                    "mean": sum(totals) / self.rows.total_weight,
+                    "min": min(lows),
+                    "max": max(highs),
+                    "binary": all(binary),
+                }
         return self._numbers[key]
 
     def statistic(self, key: str, name: str) -> float:

@@ -101,7 +101,7 @@ class IndexSurface(Surface):
     def slope(self, tangent: Tangent) -> tuple[Array, Pull]:
         """Return each row's slope in a variable, and the `Pull` of that slope's Jacobian."""
         columns, slopes = tangent.designs["exog"]
-        inner = slopes @ self.params[columns]
+        inner = np.dot(slopes, self.params[columns])
 
         def pull(weights: Array) -> Array:
             total = (weights.T * (self.bend * inner)) @ self.exog
