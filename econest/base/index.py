@@ -90,7 +90,7 @@ class IndexModel(LinearModel, LikelihoodModel):
     def start_values(self) -> Array:
         """Return zeros; with many rows, a start found from a twentieth of them."""
         start = super().start_values()
-        if self.rows.size < _PILOT_ROWS:
+        if self.rows.size < _PILOT_ROWS or self.rows.partitioned:
             return start
         pilot = self.on_sample(replace(self.sample, rows=self.rows.thinned(20)))
         passes = Passes(pilot)

@@ -10,6 +10,8 @@ from scipy import special
 from econest.base.mean import MeanEstimator
 from econest.base.results import Results
 from econest.errors import SpecificationError
+from econest.inference.classical import identity_caution
+from econest.inference.covariance import Request
 from econest.inference.information import information_test
 from econest.inference.resampling import Scheme
 from econest.inference.statistic import Test
@@ -48,6 +50,8 @@ class LikelihoodMeasures(Results):
     @property
     def llr_pvalue(self) -> float:
         """Its p-value; NaN if the constant-only model is not a special case of this fit."""
+        if self.model.rows.weighted and self.model.bread == "hessian":
+            identity_caution(self.model, Request("nonrobust"), "The LR test")
         return (
             float(special.chdtrc(self.df_model, max(self.llr, 0))) if self._nests_null else np.nan
         )

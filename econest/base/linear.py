@@ -13,18 +13,20 @@ from scipy import linalg
 
 from econest.base.estimator import ExtremumEstimator
 from econest.base.mean import MeanEstimator
-from econest.base.response import ResponseResults
+from econest.base.response import ResponseResults, new_rows
 from econest.base.specification import constructor
 from econest.data.arrays import read_arrays
 from econest.data.collinearity import examine
 from econest.data.formula import parse_terms, split_formula
 from econest.data.outcomes import numeric_outcome
+from econest.data.partitions.sample import lazily
 from econest.data.reading import read_frame, with_added
 from econest.data.sample import Sample
 from econest.errors import SpecificationError, check_choice, listing
 from econest.inference.effects.columns import Margins, column_plan
 from econest.inference.effects.surface import IndexSurface, Surface
 from econest.numerics.blocks import Block
+from econest.numerics.partitions import is_dask
 from econest.numerics.types import Array
 
 
@@ -39,13 +41,15 @@ class LinearResults(ResponseResults):
         mean, slope, _ = self.model.mean(values)
         return mean, slope
 
-    def predict(self, data: Any = None, *, which: str = "mean") -> pd.Series:
+    def predict(self, data: Any = None, *, exog: Any = None, which: str = "mean") -> pd.Series:
         """Return the conditional mean: for a binary model, the probability.
 
         Parameters
         ----------
         data : DataFrame, dict or array, optional
             New rows, whose columns are matched by name. By default, the rows that were fitted.
+        exog
+            statsmodels' name for ``data``.
         which : {"mean", "linear"}
             ``"linear"`` gives the index xβ.
 
@@ -54,8 +58,11 @@ class LinearResults(ResponseResults):
         Series
             In the order and with the index of the data; NaN where a variable is missing.
         """
+        data = new_rows(data, exog)
         if check_choice("which", which, ("mean", "linear")) == "mean":
             return super().predict(data)
+        if is_dask(data):
+            return lazily(data, partial(self.predict, which=which), self.model.sample.predictors)
         values, index = self._at_rows(data, partial(self.model.index, self._values))
         return pd.Series(values, index=index)
 
@@ -143,7 +150,8 @@ class LinearModel(MeanEstimator):
             Such as ``"y ~ x + I(x**2) + C(region)"``, in patsy's language, with an implied
             intercept. It may use ``np``, ``lag(x, k)`` and your own functions.
         data : DataFrame or dict
-            pandas or Polars. The model keeps a snapshot of it.
+            pandas or Polars, of which the model keeps a snapshot; or Dask, which it reads again
+            in every pass.
         weights : column name, Series or array, optional
             Multiply each observation's objective, and make the sandwich the default covariance.
         freq_weights : column name, Series or array, optional
@@ -255,10 +263,11 @@ class LinearModel(MeanEstimator):
                 f"{smaller.title} is not nested in {self.title}. Compare them by AIC or BIC."
             )
         mine, theirs = self.sample, smaller.sample
-        if not mine.index.equals(theirs.index):
+        if not mine.rows.partitioned and not mine.index.equals(theirs.index):
             return set(theirs.names()) <= set(mine.names())
         names = [*mine.names(), *theirs.names()]
-        both = mine.rows.assign(exog=np.hstack([self.exog, smaller.exog]))
+        both = mine.rows.joined("other", theirs.rows, lambda block: block["exog"])
+        both = both.derive("exog", lambda block: np.hstack([block["exog"], block["other"]]))
         spanned = examine(both, "exog", names, constant=True, rounding=1e-9).dependent
         if outside := [names[j] for j in range(len(mine.names()), len(names)) if j not in spanned]:
             raise SpecificationError(

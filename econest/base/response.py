@@ -12,6 +12,7 @@ import pandas as pd
 
 from econest.base.results import Results
 from econest.base.specification import lists_options
+from econest.data.partitions.sample import lazily
 from econest.errors import DataError, SpecificationError, check_choice, check_count, listing
 from econest.inference.bootstrap import Bootstrap
 from econest.inference.covariance import Covariance, Request
@@ -22,6 +23,8 @@ from econest.inference.prediction import Prediction
 from econest.inference.solution import Draw, Solution
 from econest.inference.statistic import critical_value
 from econest.numerics.blocks import Block, Rows
+from econest.numerics.linalg import finite_rows
+from econest.numerics.partitions import is_dask
 from econest.numerics.types import Array, Seed
 from econest.report import plots
 
@@ -29,6 +32,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PLACES = {"mean": "means", "median": "medians", "min": "minima", "max": "maxima"}
+
+
+def new_rows(data: Any, exog: Any) -> Any:
+    """Return whichever of ``data`` and its other name, ``exog``, was given."""
+    if data is not None and exog is not None:
+        raise SpecificationError("data and exog are the same argument. Give one of them.")
+    return exog if data is None else data
 
 
 class ResponseResults(Results):
@@ -47,20 +57,26 @@ class ResponseResults(Results):
         full[keep] = found
         return full, index
 
-    def predict(self, data: Any = None) -> pd.Series:
+    def predict(self, data: Any = None, *, exog: Any = None) -> pd.Series:
         """Return the conditional mean: for a binary model, the probability.
 
         Parameters
         ----------
         data : DataFrame, dict or array, optional
             New rows, whose columns are matched by name. By default, the rows that were fitted.
+        exog
+            statsmodels' name for ``data``.
 
         Returns
         -------
         Series
             In the order and with the index of the data; NaN where a variable is missing.
         """
-        values, index = self._at_rows(data, lambda b: self.model.surface(self._values, b).mean)
+        if is_dask(data):
+            return lazily(data, self.predict, self.model.sample.predictors)
+        values, index = self._at_rows(
+            new_rows(data, exog), lambda b: self.model.surface(self._values, b).mean
+        )
         return pd.Series(values, index=index)
 
     @property
@@ -77,7 +93,7 @@ class ResponseResults(Results):
         """Return the mean at values of that quantity, and its derivative."""
         return values, np.ones_like(values)
 
-    def get_prediction(self, data: Any = None) -> Prediction:
+    def get_prediction(self, data: Any = None, *, exog: Any = None) -> Prediction:
         """Return `predict` with delta-method standard errors and confidence intervals."""
         covariance = self._covariance
 
@@ -85,7 +101,7 @@ class ResponseResults(Results):
             values, jacobian = self._prediction_scale(block)
             return np.column_stack([values, np.sqrt(np.maximum(covariance.variances(jacobian), 0))])
 
-        found, index = self._at_rows(data, part)
+        found, index = self._at_rows(new_rows(data, exog), part)
         return Prediction(found[:, 0], found[:, 1], self._from_scale, index, self._origin.df)
 
     @lists_options
@@ -214,7 +230,7 @@ class ResponseResults(Results):
 
     def _evaluated(self, plan: Plan, rows: Rows) -> tuple[Array, Array]:
         values, jacobian = plan.evaluate(partial(self.model.surface, self._values), rows)
-        broken = ~np.isfinite(values + jacobian.sum(axis=1))
+        broken = ~finite_rows(values, jacobian)
         if broken.any():
             raise DataError(
                 f"The effect of {listing(np.array(plan.labels)[broken])} is not finite: the mean "
@@ -236,10 +252,13 @@ class ResponseResults(Results):
         pull = (jacobian if solution.basis is None else jacobian @ solution.basis) @ inverse
         average = plan.average(Survey(plan.predictors, rows))
         response = partial(self.model.surface, self._values)
-        own = rows.gather(average.deviations(response, plan.predictors, rows, values))
-        scorer = solution.working.scorer(solution.point)
+        own, working = average.deviations(response, plan.predictors, rows, values), solution.working
+        scorer = working.scorer(solution.point)
+        sample = replace(working.sample, rows=working.rows.joined("own", rows, own))
         total, words = request.meat(
-            solution, lambda b: own[b.span] + scorer(b) @ pull.T, solution.n_free
+            replace(solution, working=working.on_sample(sample)),  # type: ignore[attr-defined]
+            lambda block: block["own"] + scorer(block) @ pull.T,
+            solution.n_free,
         )
         return Covariance(total, f"unconditional, {words}", notes=self._covariance.notes)
 

@@ -60,7 +60,7 @@ class Results(Testable):
         optimization = self._solution.optimization
         if not optimization.converged:
             warn(f"{self.title} did not converge. {optimization.message}", ConvergenceWarning)
-        for note in self._bound_notes():
+        for note in self._warnings():
             warn(note, InferenceWarning)
         return self._with_covariance()
 
@@ -82,6 +82,11 @@ class Results(Testable):
     def optimization(self) -> Optimization:
         """How the estimate was found: method, iterations, criterion, message and history."""
         return self._solution.optimization
+
+    @property
+    def mle_retvals(self) -> dict[str, Any]:
+        """``converged`` and ``iterations``, where statsmodels keeps them."""
+        return {"converged": self.converged, "iterations": self.optimization.iterations}
 
     @property
     def df_model(self) -> int:
@@ -256,7 +261,8 @@ class Results(Testable):
         """Return a report on convergence, conditioning, flat directions and active bounds."""
         return Diagnostics(self._checked)
 
-    def _bound_notes(self) -> list[str]:
+    def _warnings(self) -> list[str]:
+        """Return what is wrong with the estimate itself: warned of once, and in the summary."""
         pinned = np.array(self._names)[self._solution.pinned]
         bound = [name for name in self.optimization.active_bounds if name not in pinned]
         if not bound:
@@ -292,7 +298,7 @@ class Results(Testable):
             notes.append(f"Constraints: {', '.join(self._solution.restriction.labels)}.")
         if self.model.rows.weighted:
             notes.append("Each observation's objective is weighted.")
-        return [*notes, *self.model.sample.notes(), *self._bound_notes(), *self._covariance.notes]
+        return [*notes, *self.model.sample.notes(), *self._warnings(), *self._covariance.notes]
 
     def _slope_test(self, slopes: Sequence[str]) -> Test | None:
         """Return the Wald test that the slopes are all zero, or None where it cannot be made."""

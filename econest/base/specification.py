@@ -15,6 +15,7 @@ from econest.data.arrays import private
 from econest.data.frames import is_frame, snapshot
 from econest.data.portable import ByValue
 from econest.errors import SpecificationError, listing
+from econest.numerics.partitions import refuse_dask
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -60,6 +61,9 @@ def constructor(method: F) -> F:
     @functools.wraps(method)
     def recording(owner: Any, *args: Any, **kwargs: Any) -> Any:
         bound = signature.bind(owner, *map(_frozen, args), **_frozen(_known(signature, kwargs)))
+        if method.__name__ != "from_formula":
+            for name, value in bound.arguments.items():
+                refuse_dask(value, name)
         made = method(*bound.args, **bound.kwargs)
         given = dict(list(bound.arguments.items())[1:])
         (owner if made is None else made).specification = Specification(method.__name__, given)

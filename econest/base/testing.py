@@ -72,6 +72,9 @@ class Testable(Estimates):
         statistic = classical.lm_statistic(under, maintained, tested, request)
         if information == "auxiliary":
             statistic *= self.nobs / under.model.pearson(under.params)  # type: ignore[attr-defined]
+        for note in request.cautions(under.model):
+            warn(note, InferenceWarning)
+            notes += (note,)
         if not request.classical:
             notes += (f"LM is the robust score test, as cov_type={request.name!r}.",)
         return Test("LM", ", ".join(tested.labels), statistic, len(tested), notes=notes)

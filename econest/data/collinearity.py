@@ -71,11 +71,10 @@ def examine(
 
 def _triangular_root(rows: Rows, design: str) -> Array:
     """Return R of the weighted design's QR decomposition, block by block."""
-    root = None
-    for part in rows.map(lambda b: triangular((b[design].T * np.sqrt(b.weight)).T)):
-        root = part if root is None else triangular(np.vstack([root, part]))
-    assert root is not None
-    return root
+    return rows.reduce(
+        lambda block: triangular((block[design].T * np.sqrt(block.weight)).T),
+        lambda *two: triangular(np.vstack(two)),
+    )
 
 
 def collinear_error(dependent: dict[int, list[int]], names: Sequence[str]) -> IdentificationError:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from econest.errors import DataError, listing, suggest
+from econest.numerics.partitions import refuse_dask
 from econest.numerics.types import Array
 
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
@@ -33,6 +34,7 @@ def _from_polars(column: Any) -> pd.Series:
 
 def snapshot(data: Any) -> pd.DataFrame:
     """Return the data as a pandas frame that later changes to the original cannot reach."""
+    refuse_dask(data, "data")
     if isinstance(data, pd.DataFrame):
         return data.copy(deep=not _COPY_ON_WRITE)
     if _is_polars(data) and hasattr(data, "collect"):
@@ -115,6 +117,7 @@ def unknown_column(frame: pd.DataFrame, name: object, role: str = "") -> DataErr
 
 def align(values: Any, index: pd.Index, role: str, *, labelled: bool = True) -> Any:
     """Return a Series or frame in the order of ``index``: by label if both sides have labels."""
+    refuse_dask(values, role)
     if _is_polars(values):
         values = snapshot(values) if is_frame(values) else _from_polars(values)
         labelled = False
@@ -173,6 +176,7 @@ def read_subset(frame: pd.DataFrame, subset: Any, *, labelled: bool = True) -> A
     """Return a mask from booleans, the name of a boolean column, or a list of row labels."""
     if subset is None:
         return np.ones(len(frame), dtype=bool)
+    refuse_dask(subset, "subset")
     if isinstance(subset, str) and subset not in frame.columns and not subset.isidentifier():
         raise DataError(
             f"subset={subset!r} is not a column. For a condition, pass df.eval({subset!r})."

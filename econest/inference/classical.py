@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from econest.data.partitions.sample import same_outcomes
 from econest.errors import IdentificationError, InferenceWarning, SpecificationError, listing, warn
 from econest.inference.covariance import Request
 from econest.inference.solution import Estimator, Solution
@@ -141,6 +142,10 @@ def check_same_sample(first: Estimator, second: Estimator) -> None:
     if hasattr(first.sample, "same_choices"):
         if not first.sample.same_choices(second.sample):
             raise SpecificationError(f"The fits used different cases, choices or weights. {remedy}")
+        return
+    if first.rows.partitioned or second.rows.partitioned:
+        if not same_outcomes(first.rows, second.rows):
+            raise SpecificationError(f"The fits used different outcomes or weights. {remedy}")
         return
     labels = [model.sample.index for model in (first, second)]
     orders: Sequence[Array | slice] = [slice(None)] * 2

@@ -151,6 +151,15 @@ class Request:
         total, detail = form.robust(solution, scorer, n_params, **self.options)
         return total, form.words + detail
 
+    def cautions(self, model: Estimator) -> tuple[str, ...]:
+        """Return the caution that a classical covariance of a weighted likelihood needs."""
+        if not (self.classical and model.bread == "hessian" and counts_weights(model)):
+            return ()
+        return (
+            f"The {self.name} covariance counts weights as observations, so errors and tests change "
+            "with their scale. Use the sandwich, freq_weights, or weights with a mean of 1.",
+        )
+
     def estimate(self, solution: Solution) -> Covariance:
         """Compute the covariance of a solution's parameters."""
         if self.name == "bootstrap":
@@ -162,7 +171,7 @@ class Request:
         else:
             parts, words = self.sandwich(solution, solution.n_free)
             inner, notes = _combined(solution, parts, self.name)
-        notes += few_clusters(self.clusters, solution.n_free)
+        notes += few_clusters(self.clusters, solution.n_free) + self.cautions(solution.model)
         for note in notes:
             warn(note, InferenceWarning)
         pinned = solution.pinned if solution.restriction else None
@@ -201,6 +210,11 @@ def _combined(solution: Solution, parts: Sandwich, name: str) -> tuple[Array, tu
     )
 
 
+def counts_weights(model: Estimator) -> bool:
+    """Tell whether the weights add up to other than the number of observations."""
+    return model.rows.weighted and abs(model.rows.total_weight / model.rows.count - 1) > 0.01
+
+
 def few_clusters(clusters: Clusters | None, n_params: int) -> tuple[str, ...]:
     """Return the caution that goes with few clusters, if there are few."""
     count = 0 if clusters is None else min(clusters.counts)
@@ -216,7 +230,12 @@ def few_clusters(clusters: Clusters | None, n_params: int) -> tuple[str, ...]:
 def _information(need: Need, solution: Solution, n_params: int) -> Sandwich:
     here = solution.evaluate(need)
     dispersion = solution.working.dispersion(here.value, n_params)
-    bread = here.curvature / dispersion if need == "opg" else here.curvature
+    bread, model = here.curvature, solution.working
+    if need == "opg":
+        if model.bread != "hessian" and model.rows.weighted:
+            # These weights are inverse variances, where a likelihood's count observations.
+            bread = meat.independent(model.rows, model.scorer(solution.point))
+        bread = bread / dispersion
     return Sandwich(bread, dispersion, observed=need == "hessian")
 
 

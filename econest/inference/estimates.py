@@ -10,12 +10,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from econest.errors import InferenceWarning, SpecificationError, listing, suggest, warn
+from econest.errors import (
+    InferenceWarning,
+    SpecificationError,
+    check_choice,
+    listing,
+    suggest,
+    warn,
+)
 from econest.inference.covariance import Covariance
 from econest.inference.hypotheses import Hypothesis, read_functions, read_hypothesis
 from econest.inference.statistic import Test, critical_value, two_sided
 from econest.numerics.functions import ParameterFunction
-from econest.numerics.linalg import Cholesky, unit_diagonal
+from econest.numerics.linalg import Cholesky, finite_rows, unit_diagonal
 from econest.numerics.manifold import check_independent
 from econest.numerics.types import Array
 from econest.report import Displayed, Summary, Table, coefficient_table, plots
@@ -232,7 +239,9 @@ class Estimates(Frozen, Displayed):
         warn(note, InferenceWarning)
         return (note,)
 
-    def wald_test(self, hypothesis: Hypothesis) -> Test:
+    def wald_test(
+        self, hypothesis: Hypothesis, *, use_f: bool = False, scalar: bool = True
+    ) -> Test:
         """Test a(θ) = 0 by Wald's statistic, a′(A V A′)⁻¹a, which is χ² under the null.
 
         V is the reported covariance. Unlike LM and LR, the statistic changes when a nonlinear
@@ -244,7 +253,14 @@ class Estimates(Frozen, Displayed):
             Equations such as ``"educ = 0, age = kids"`` or ``"educ / exper = 1"``; the linear
             restrictions R θ = r; values by name; or a function of the parameter array that is
             zero under the null.
+        use_f : bool, default False
+            Return `f_test` instead.
+        scalar : True
+            For statsmodels' scripts: the statistic is always a number.
         """
+        check_choice("scalar", scalar, (True,))
+        if use_f:
+            return self.f_test(hypothesis)
         restriction = self._restriction(hypothesis)
         return replace(self._wald(restriction), notes=self._cautions(restriction))
 
@@ -309,7 +325,7 @@ class Estimates(Frozen, Displayed):
 
 def _finite(function: ParameterFunction, at: Array) -> tuple[Array, Array]:
     values, jacobian = function(at)
-    broken = ~np.isfinite(values + jacobian.sum(axis=1))
+    broken = ~finite_rows(values, jacobian)
     if broken.any():
         raise SpecificationError(
             f"{listing(np.array(function.labels)[broken])} or its derivative is not finite at the "

@@ -44,7 +44,7 @@ def _statistic(solution: Solution, centre: Array | float = 0.0) -> tuple[float, 
         columns = (_columns(solution, block) - centre).T * np.sqrt(block.weight)
         return triangular(columns.T)
 
-    upper = triangular(np.vstack(list(solution.working.rows.map(root))))
+    upper = solution.working.rows.reduce(root, lambda *two: triangular(np.vstack(two)))
     regressors = np.delete(upper[:, :-1], list(dependent_columns(upper[:, :-1], 1e-7)), axis=1)
     explained = np.linalg.qr(regressors)[0].T @ upper[:, -1]
     return float(explained @ explained), regressors.shape[1] - len(solution.point)

@@ -22,6 +22,7 @@ from econest.errors import (
     warn,
 )
 from econest.inference.estimates import Estimates, Frozen
+from econest.inference.statistic import Trinity
 from econest.numerics.parallel import run_jobs
 from econest.numerics.seeds import fixed_seed, stream
 from econest.numerics.threads import single_threaded_blas
@@ -39,7 +40,7 @@ def monte_carlo(
     rng: Seed = 0,
     n_jobs: int | None = None,
     *,
-    tests: str | Callable[[Any], Mapping[str, Any]] | None = None,
+    tests: str | Sequence[str] | Callable[[Any], Any] | None = None,
     alpha: float = 0.05,
     progress: bool = True,
 ) -> MonteCarlo:
@@ -59,7 +60,7 @@ def monte_carlo(
         joblib workers. The result does not depend on it.
     tests : str or callable, optional
         A hypothesis whose Wald, LM and LR tests are run in each replicate, or a function of the
-        results that returns tests by name.
+        results that returns a test, or several by name.
     alpha : float, default 0.05
         The level of the tests, and one minus that of the intervals.
     progress : bool, default True
@@ -121,16 +122,28 @@ def _replicate(
                 return f"estimate returned {type(fit).__name__}, not Results or Estimates."
             if not fit.converged:
                 return "The fit did not converge."
-            if isinstance(tests, str):
-                three = fit.trinity(tests)  # type: ignore[attr-defined]
-                found = {"Wald": three.wald, "LM": three.lm, "LR": three.lr}
-            else:
-                found = tests(fit) if tests else {}
+            found = _tested(fit, tests)
             ends = fit.conf_int(alpha)
         except EconestError as error:
             return str(error)
     frame = pd.DataFrame({"estimate": fit.params, "se": fit.bse, "low": ends[0], "high": ends[1]})
     return frame, {name: float(test.pvalue) for name, test in found.items()}, list(map(str, held))
+
+
+def _tested(fit: Any, tests: Any) -> Mapping[str, Any]:
+    if tests is None or callable(tests):
+        found = tests(fit) if tests else {}
+    elif hasattr(fit, "trinity"):
+        found = (
+            fit.trinity(tests)
+            if "identity" in fit.model.offers
+            else {"Wald": fit.wald_test(tests), "LM": fit.lm_test(tests)}
+        )
+    else:
+        found = fit.wald_test(tests)
+    if isinstance(found, Trinity):
+        return {"Wald": found.wald, "LM": found.lm, "LR": found.lr}
+    return found if isinstance(found, Mapping) else {getattr(found, "name", "test"): found}
 
 
 class MonteCarlo(Frozen, Displayed):

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from econest.errors import SpecificationError
 from econest.inference.estimates import Frozen
 from econest.inference.statistic import critical_value
 from econest.numerics.types import Array
@@ -29,9 +30,14 @@ class Prediction(Frozen, Displayed):
         link: Callable[[Array], tuple[Array, Array]],
         index: pd.Index,
         df: float | None,
+        noise: float | None = None,
     ) -> None:
         self._values, self._errors, self._link = values, errors, link
-        self._index, self._df = index, df
+        self._index, self._df, self._noise = index, df, noise
+
+    def of_regression(self, noise: float) -> Prediction:
+        """Return the same predictions for outcomes that have this variance about the mean."""
+        return Prediction(self._values, self._errors, self._link, self._index, self._df, noise)
 
     def _through(self, values: Array) -> tuple[Array, Array]:
         with np.errstate(all="ignore"):
@@ -49,16 +55,35 @@ class Prediction(Frozen, Displayed):
 
     predicted_mean, se_mean = predicted, se
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return intervals of level ``1 - alpha`` for the mean, in columns 0 and 1."""
-        reach = critical_value(alpha, self._df) * self._errors
+    def conf_int(self, alpha: float = 0.05, *, obs: bool = False) -> pd.DataFrame:
+        """Return intervals of level ``1 - alpha`` for the mean, in columns 0 and 1.
+
+        After OLS, ``obs=True`` gives those for a new outcome with a normal error of weight 1.
+        """
+        if obs and self._noise is None:
+            raise SpecificationError("Only OLS has intervals for a new outcome. Leave out obs.")
+        errors = np.sqrt(self._errors**2 + (self._noise or 0)) if obs else self._errors
+        reach = critical_value(alpha, self._df) * errors
         ends = [self._through(self._values + side * reach)[0] for side in (-1, 1)]
         return pd.DataFrame(np.sort(np.column_stack(ends), axis=1), self._index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return the columns ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
-        columns = np.column_stack([self.predicted, self.se, self.conf_int(alpha)])
-        return pd.DataFrame(columns, self._index, ["predicted", "se", "ci_lower", "ci_upper"])
+        """Return the predictions, errors and intervals under statsmodels' names for the model.
+
+        These are ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``; after OLS, ``mean``,
+        ``mean_se``, ``mean_ci_lower``, ``mean_ci_upper``, ``obs_ci_lower`` and ``obs_ci_upper``.
+        """
+        columns = [self.predicted, self.se, self.conf_int(alpha)]
+        names = ["predicted", "se", "ci_lower", "ci_upper"]
+        if self._noise is not None:
+            columns.append(self.conf_int(alpha, obs=True))
+            names = [
+                "mean",
+                *(f"mean_{name}" for name in names[1:]),
+                "obs_ci_lower",
+                "obs_ci_upper",
+            ]
+        return pd.DataFrame(np.column_stack(columns), self._index, names)
 
     def summary(self) -> Summary:
         """Return the first rows as a page that prints."""

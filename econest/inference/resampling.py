@@ -60,6 +60,11 @@ class Scheme:
                 f"This {type(model).__name__} has no rows that can be resampled, so it has no "
                 "bootstrap. Use its analytic errors, or bootstrap the step that made its inputs."
             )
+        model.rows.require_memory(
+            "The bootstrap",
+            "Use a sandwich or clustered covariance, or make the model from ddf.compute(); its "
+            "replicates can still run on a cluster, under joblib.parallel_config(backend='dask').",
+        )
         clusters = None if groups is None else Clusters.read(model.sample, groups)
         if clusters is not None and (len(clusters.codes) > 1 or block_length is not None):
             raise SpecificationError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -41,4 +42,5 @@ class Evaluation:
     @property
     def finite(self) -> bool:
         """Whether the value and every derivative are numbers."""
-        return bool(np.isfinite(self.value + self.gradient.sum() + self.curvature.sum()))
+        parts = (self.gradient, self.curvature)
+        return math.isfinite(self.value) and all(np.isfinite(part).all() for part in parts)

@@ -20,6 +20,11 @@ def unit_diagonal(matrix: Array) -> tuple[Array, Array]:
     return matrix / scale / scale[:, None], scale
 
 
+def finite_rows(values: Array, jacobian: Array) -> Array:
+    """Mark the entries of a function whose value and derivatives are all numbers."""
+    return np.asarray(np.isfinite(values) & np.isfinite(jacobian).all(axis=1))
+
+
 def symmetric(matrix: Array) -> Array:
     """Return the symmetric part of a matrix."""
     half: Array = (matrix + matrix.T) / 2

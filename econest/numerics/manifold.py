@@ -8,7 +8,7 @@ from scipy import linalg
 from econest.errors import SpecificationError, listing
 from econest.numerics.evaluation import Evaluation
 from econest.numerics.functions import ParameterFunction
-from econest.numerics.linalg import dependent_columns
+from econest.numerics.linalg import dependent_columns, finite_rows
 from econest.numerics.types import Array
 
 
@@ -19,7 +19,7 @@ def check_independent(restriction: ParameterFunction, params: Array, scale: Arra
     """
     values, jacobian = restriction(params)
     labels = restriction.labels
-    broken = ~np.isfinite(values + jacobian.sum(axis=1))
+    broken = ~finite_rows(values, jacobian)
     if broken.any():
         raise SpecificationError(
             f"{listing(np.array(labels)[broken])} cannot be evaluated at the estimate. "
@@ -61,7 +61,18 @@ def project(
 
     Moves are combinations of the columns of ``root``, and as short as possible in them.
     """
-    values, jacobian = restriction(params)
+    with np.errstate(all="ignore"):
+        return _project(restriction, params, root, (lower, upper), halvings)
+
+
+def _project(
+    restriction: ParameterFunction,
+    params: Array,
+    root: Array,
+    bounds: tuple[Array, Array],
+    halvings: int,
+) -> Array | None:
+    (lower, upper), (values, jacobian) = bounds, restriction(params)
     for _ in range(5 * halvings):
         slopes = jacobian @ root
         sizes = np.linalg.norm(slopes, axis=1)

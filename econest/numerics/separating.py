@@ -44,12 +44,14 @@ def separating_direction(rows: Rows, signed: Callable[[Block], Array], size: int
             worst = np.argsort(margins)[:_ADDED]
             return np.asarray(matrix[worst[margins[worst] < -1e-9]])
 
-        found = np.unique(np.vstack(list(rows.map(violated))), axis=0)
+        def worst(left: Array, right: Array, direction: Array = answer.x) -> Array:
+            both = np.unique(np.vstack([left, right]), axis=0)
+            return np.asarray(both[np.argsort(both @ direction)[: 5 * _ADDED]])
+
+        found = rows.reduce(violated, worst)
         if not len(found):
             return np.where(np.abs(answer.x) > 1e-9, answer.x / scale, 0.0)
-        grown = np.unique(
-            np.vstack([active, found[np.argsort(found @ answer.x)[: 5 * _ADDED]]]), axis=0
-        )
+        grown = np.unique(np.vstack([active, found]), axis=0)
         if len(grown) == len(active):
             return None
         active = grown

@@ -68,7 +68,10 @@ def feasible_start(
     model = passes.model
     found: list[tuple[float, Array, Array]] = []
     refusals = []
-    for origin in origins:
+    tries = [*origins, *_mirrored(restriction, origins[0], model.lower, model.upper)]
+    for number, origin in enumerate(tries):
+        if number >= len(origins) and found:
+            break
         curvature = passes(origin, model.bread).curvature
         scale = typical_sizes(curvature, origin)
         try:
@@ -85,7 +88,7 @@ def feasible_start(
             point = project(restriction, origin, root, model.lower, model.upper)
             if point is not None and np.isfinite(value := passes(point, "value").value):
                 found.append((value, point, scale))
-    if len(refusals) == len(origins):
+    if len(refusals) == len(tries):
         raise refusals[0]
     bounded = np.isfinite(model.lower) | np.isfinite(model.upper)
     for _, point, scale in sorted(found, key=lambda entry: -entry[0]):
@@ -99,6 +102,18 @@ def feasible_start(
         "the bounds and give a finite objective. The restrictions may be contradictory or "
         "unreachable; if they are not, pass start_params that satisfy them."
     )
+
+
+def _mirrored(
+    restriction: ParameterFunction, origin: Array, lower: Array, upper: Array
+) -> list[Array]:
+    """Offer the origin with one sign changed, for a restriction on the far side of a pole."""
+    if restriction.linear:
+        return []
+    used = np.flatnonzero(
+        restriction(origin)[1].any(axis=0) & (-origin > lower) & (-origin < upper)
+    )
+    return [np.where(np.arange(len(origin)) == axis, -origin, origin) for axis in used[:8]]
 
 
 def _single_moves(restriction: ParameterFunction, origin: Array, scale: Array) -> list[Array]:

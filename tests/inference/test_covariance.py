@@ -101,3 +101,23 @@ def test_leverage_is_refused_where_there_is_none_or_it_is_one(mroz):
         ee.NormalRegression.from_formula("educ ~ age", mroz).fit(cov_type="HC3")
     with pytest.raises(ee.DataError, match="dummy of its own"):
         ee.OLS.from_formula("educ ~ own", mroz.assign(own=mroz.index == 3)).fit(cov_type="HC3")
+
+
+def test_the_scale_of_weights_changes_nothing_or_warns(mroz):
+    one, other = (ee.OLS.from_formula(FORMULA, mroz, weights=mroz.age * k).fit() for k in (1, 1e3))
+    for cov_type in ("nonrobust", "hessian", "opg", "sandwich", "HC3"):
+        assert_allclose(one.with_cov(cov_type).bse, other.with_cov(cov_type).bse)
+    res = ee.Probit.from_formula(FORMULA, mroz, weights="age").fit()
+    for classical in (
+        lambda: res.with_cov("hessian"),
+        lambda: res.lm_test("age", information="opg"),
+    ):
+        with pytest.warns(ee.InferenceWarning, match="counts weights as observations"):
+            classical()
+
+
+def test_an_exact_fit_warns(mroz):
+    with pytest.warns(ee.InferenceWarning, match="exactly"):
+        res = ee.OLS.from_formula("I(1 + 2 * age - educ) ~ age + educ + city", mroz).fit()
+    assert res.converged
+    assert_allclose(res.params, [1, 2, -1, 0], atol=1e-10)

@@ -287,3 +287,17 @@ def test_information_matrix_bootstrap_finds_skewness_and_not_normality():
     assert normal.im_test(reps=99).pvalue > 0.1
     with pytest.raises(ee.SpecificationError, match="needs a likelihood"):
         ee.OLS(random.normal(size=300), exog).fit().im_test()
+
+
+def test_a_restriction_beyond_a_pole(probit):
+    assert probit.lr_test("1 / age = 100").statistic == pytest.approx(
+        probit.lr_test("age = 0.01").statistic
+    )
+    assert probit.model.fit(constraints="log(age) = -5").params["age"] == pytest.approx(np.exp(-5))
+
+
+def test_the_normal_regression_has_the_textbook_trinity(mroz):
+    three = ee.NormalRegression.from_formula("exper ~ expersq", mroz).fit().trinity("expersq = 0")
+    share = mroz.exper.corr(mroz.expersq) ** 2
+    expected = 753 * np.array([share / (1 - share), share, -np.log(1 - share)])
+    assert_allclose(three.summary_frame()["statistic"], expected)

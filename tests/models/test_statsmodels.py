@@ -13,9 +13,9 @@ import econest.formula.api as ours
 FORMULA = "inlf ~ nwifeinc + educ + exper + age + kidslt6 + city"
 SHARED = "params bse tvalues pvalues nobs df_model df_resid llf aic bic fittedvalues"
 EXTRA = {
-    "probit": "llnull llr llr_pvalue prsquared resid_response",
-    "logit": "llnull llr llr_pvalue prsquared resid_response",
-    "ols": "rsquared rsquared_adj ssr resid scale fvalue f_pvalue",
+    "probit": "llnull llr llr_pvalue prsquared resid_response resid_pearson resid_generalized",
+    "logit": "llnull llr llr_pvalue prsquared resid_response resid_pearson resid_generalized",
+    "ols": "rsquared rsquared_adj ssr resid scale fvalue f_pvalue ess centered_tss mse_model",
 }
 
 
@@ -104,8 +104,10 @@ def test_get_margeff_warns_when_a_variable_feeds_several_columns(mroz):
 @pytest.mark.parametrize("name", EXTRA)
 def test_get_prediction(mroz, name):
     res, reference = both(name, FORMULA, mroz)
-    expected = reference.get_prediction(mroz.head(30)).summary_frame().iloc[:, :4]
-    assert_allclose(res.get_prediction(mroz.head(30)).summary_frame(), expected, rtol=1e-7)
+    expected = reference.get_prediction(exog=mroz.head(30)).summary_frame()
+    pd.testing.assert_frame_equal(
+        res.get_prediction(exog=mroz.head(30)).summary_frame(), expected, rtol=1e-7
+    )
 
 
 def test_pred_table(mroz):

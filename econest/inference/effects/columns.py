@@ -79,6 +79,8 @@ def column_plan(
             effects.append(Change(name, name, logs, -1.0, 1.0, offsets=True, times=0.5))
         else:
             effects.append(Slope(name, name, logs, survey.spread(name), relative))
+    if not effects:
+        raise SpecificationError("There is no column to take an effect of. Add a regressor.")
     zeros = {effect.key: [0.0] for effect in effects} if at == "zero" else {}
     centre = {"overall": None, "zero": "mean"}.get(at, at)
     return Plan(columns, effects, centre, zeros), rows

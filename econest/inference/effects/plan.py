@@ -6,6 +6,7 @@ import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -305,7 +306,7 @@ class Plan:
             return self.average(survey).over(response, self.predictors, rows)
         parts = [rows]
         if "by" in rows:
-            parts = [rows.take(np.flatnonzero(rows["by"] == n)) for n in range(len(self.groups))]
+            parts = [rows.where(partial(_in_group, n)) for n in range(len(self.groups))]
         found = []
         with np.errstate(all="ignore"):
             for part in parts:
@@ -313,6 +314,10 @@ class Plan:
                 found.append(self.average(survey).sums(point, np.ones((1, 1))))
         values, jacobians = (np.stack(side, axis=1) for side in zip(*found, strict=True))
         return values.ravel(), jacobians.reshape(values.size, -1)
+
+
+def _in_group(number: int, block: Block) -> Array:
+    return np.asarray(block["by"] == number)
 
 
 def _short(value: Any) -> str:

@@ -20,6 +20,9 @@ from econest.numerics.types import Array
 class LPMResults(BinaryMeasures, OLSResults):
     """The results of a linear probability model."""
 
+    # A 0/1 outcome has no interval of its own.
+    get_prediction = BinaryMeasures.get_prediction
+
     @cached_property
     def _outside(self) -> Array:
         def part(block: Block) -> Array:

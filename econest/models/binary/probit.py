@@ -12,6 +12,7 @@ from econest.base.index import IndexModel, IndexResults
 from econest.base.results import Results
 from econest.base.specification import constructor
 from econest.errors import SpecificationError, check_choice
+from econest.inference.covariance import counts_weights
 from econest.inference.solution import Sandwich, Scorer, Solution
 from econest.models.binary.firth import Penalty
 from econest.models.binary.links import LOGIT, PROBIT, Link, Triple
@@ -22,7 +23,8 @@ from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.functions import Affine
 from econest.numerics.types import Array
-from econest.optimize.driver import Settings
+from econest.optimize.driver import Settings, maximize
+from econest.optimize.problem import Passes
 
 
 class BinaryResults(BinaryMeasures, IndexResults):
@@ -37,6 +39,22 @@ class BinaryResults(BinaryMeasures, IndexResults):
     def resid_response(self) -> pd.Series:
         """The outcome less its fitted probability."""
         return self.model.endog - self.predict()
+
+    @property
+    def resid_pearson(self) -> pd.Series:
+        """The outcome less its probability, over its standard deviation."""
+        index = self.fittedvalues
+        return pd.Series(self.model.standardised(index.to_numpy(), self.model.endog), index.index)
+
+    @property
+    def resid_generalized(self) -> pd.Series:
+        """The derivative of each row's log-likelihood in its index."""
+        index = self.fittedvalues
+        return pd.Series(self.model.density(index.to_numpy(), self.model.endog)[1], index.index)
+
+    def _warnings(self) -> list[str]:
+        note = "Firth's penalty counts weights as observations. Scale them to a mean of 1."
+        return super()._warnings() + [note] * (self.model.firth and counts_weights(self.model))
 
     def _notes(self) -> list[str]:
         note = "The log-likelihood includes Firth's penalty."
@@ -118,16 +136,37 @@ class BinaryModel(BinaryOutcome, IndexModel):
         """Return G, g and g′."""
         return self.link.cdf(index)
 
+    def standardised(self, index: Array, endog: Array) -> Array:
+        """Return (y − G) / √(G (1 − G)), without forming either in the tails."""
+        sign = 2 * endog - 1
+        odds = self.link.log_cdf(-sign * index)[0] - self.link.log_cdf(sign * index)[0]
+        return np.asarray(sign * np.exp(odds / 2))
+
     def pearson(self, params: Array) -> float:
-        """Return the sum of (y − G)² / (G (1 − G)), for the auxiliary form of the LM test."""
+        """Return the sum of squared `standardised` residuals, for the auxiliary LM test."""
 
         def part(block: Block) -> float:
-            signed = (2 * block["endog"] - 1) * self.index(params, block)
             return float(
-                block.total(np.exp(self.link.log_cdf(-signed)[0] - self.link.log_cdf(signed)[0]))
+                block.total(self.standardised(self.index(params, block), block["endog"]) ** 2)
             )
 
         return self.rows.sum(part)
+
+    def start_values(self) -> Array:
+        """Return the usual start; under Firth's penalty, the best point on the plain fit's path.
+
+        With heavy-tailed regressors the penalty has false peaks near zero.
+        """
+        if not self.firth:
+            return super().start_values()
+        plain = self.on_sample(self.sample)
+        plain._configure(self.event, False)
+        path = maximize(Passes(plain), plain.start_values(), Settings(maxiter=30, tol=0.1))[
+            1
+        ].log.points
+        return max(
+            path, key=lambda point: np.nan_to_num(self._at(point, "value").value, nan=-np.inf)
+        )
 
     def check_solution(self, solution: Solution) -> None:
         """Raise `SeparationError` if the likelihood has no maximum."""
@@ -199,7 +238,7 @@ class Probit(BinaryModel):
     >>> mroz = ee.datasets.load("mroz")
     >>> res = ee.Probit.from_formula("inlf ~ educ + age + kidslt6", mroz).fit()
     >>> res.ape().params.round(3).to_dict()
-    {'educ': 0.042, 'age': -0.013, 'kidslt6': -0.308}
+    {'educ': 0.043, 'age': -0.012, 'kidslt6': -0.306}
     """
 
     link = PROBIT

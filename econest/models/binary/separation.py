@@ -44,7 +44,10 @@ def check_separation(solution: Solution, link: Link) -> None:
         if not tangent.size or separating_direction(free, _signed, tangent.shape[1]) is None:
             return
         if not solution.restriction.linear and optimization.converged:
-            return
+            # The tangent proves nothing on a curved set, but the columns that it leaves alone do.
+            bound = solution.restriction(solution.params)[1][:, :size].any(axis=0)
+            if bound.all() or not _separates(solution.model.rows, np.flatnonzero(~bound).tolist()):
+                return
     elif _overlap_is_proven(rows, link, point):
         return
     raise_if_separated(solution.model.sample, rows)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from types import MappingProxyType
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from econest.base.likelihood import LikelihoodModel
 from econest.base.linear import LinearModel, LinearResults
 from econest.base.results import Results
 from econest.errors import IdentificationError
+from econest.inference.prediction import Prediction
+from econest.inference.solution import Sandwich, Solution
 from econest.numerics.batched import batched_newton
 from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Need
@@ -24,6 +26,33 @@ from econest.numerics.types import Array
 
 class OLSResults(LinearResults, LeastSquaresResults):
     """The results of linear least squares."""
+
+    @property
+    def centered_tss(self) -> float:
+        """The sum of squares of the outcome about its mean."""
+        return float(self.model.total_squares(centred=True))
+
+    @property
+    def ess(self) -> float:
+        """The explained sum of squares."""
+        return self._total_squares - self.ssr
+
+    @property
+    def mse_model(self) -> float:
+        """The explained sum of squares over `df_model`."""
+        return self.ess / self.df_model if self.df_model else np.nan
+
+    def get_prediction(self, data: Any = None, *, exog: Any = None) -> Prediction:
+        """Return `predict` with intervals for the mean and, as ``obs=True``, for a new outcome."""
+        return super().get_prediction(data, exog=exog).of_regression(self.scale)
+
+    def _warnings(self) -> list[str]:
+        sizes = self.model.sample.geometry["exog"].gram.diagonal() @ self._values**2
+        note = (
+            f"The regressors fit {self.model.endog_names!r} exactly, so errors and tests are "
+            "rounding noise. Check for a constant outcome or an identity among the variables."
+        )
+        return super()._warnings() + [note] * bool(self.ssr <= 1e-27 * sizes)
 
 
 class OLS(LinearModel, LeastSquaresModel):
@@ -139,6 +168,10 @@ class NormalRegression(LinearModel, LikelihoodModel):
             )
             matrix[-1, -1] = block.total(residuals**2) / variance**3 - matrix[-1, -1]
         return matrix
+
+    def classical(self, solution: Solution, n_params: int) -> Sandwich:
+        """Return the expected information: the Hessian at the estimate, and what makes LM n R²."""
+        return Sandwich(solution.evaluate("expected").curvature, 1.0)
 
     def _variance(self, coefficients: Array) -> float:
         squares = self.rows.sum(

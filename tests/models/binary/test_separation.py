@@ -94,3 +94,16 @@ def test_firth_probit_maximises_the_penalised_likelihood(data):
     assert_allclose([*res.params, res.llf], [*expected.x, -expected.fun], rtol=1e-5)
     assert_allclose(res.cov_params(), np.linalg.inv(information(res.params)))
     assert res.llr == pytest.approx(res.lr_test("center(educ) = only[T.True] = 0").statistic)
+
+
+def test_a_curved_constraint_does_not_hide_separation(data):
+    with pytest.raises(ee.SeparationError, match="only"):
+        ee.Probit.from_formula("inlf ~ educ + only", data).fit(constraints="educ**3 = 0.001")
+
+
+def test_firth_passes_the_false_peak_near_zero():
+    random = np.random.default_rng(3)
+    exog = ee.add_constant(random.lognormal(0, 2.5, 200))
+    endog = exog[:, 1] - 1 + random.logistic(size=200) > 0
+    plain, firth = (ee.Logit(endog, exog, firth=penalty).fit() for penalty in (False, True))
+    assert_allclose(firth.params, plain.params, rtol=0.1)
