@@ -147,7 +147,7 @@ def wide_choices(table: Sample, base: Any, collinear: str) -> ChoiceSample:
     if len(labels) < 2 or (labels.dtype.kind == "f" and 10 * len(labels) > len(codes)):
         raise DataError(
             f"The outcome {name!r} must take two or more values that are categories, but takes "
-            f"{listing(labels[:50], 5)} in the {len(codes):,} rows used. Check its coding, or bin it."
+            f"{listing(labels[:50], 5)} in the {len(codes):,} rows used. Recode or bin it."
         )
     warn_of_lookalikes(labels.tolist(), name)
     table = table.identified("exog", collinear)

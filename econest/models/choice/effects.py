@@ -94,8 +94,8 @@ class Averages:
             return np.concatenate([values[..., None], slopes], axis=3)
 
         def part(block: Block) -> tuple[Array, Array]:
-            sums = zip(*self._sums(sample, block, chances), strict=True)
-            return tuple(map(np.array, sums))
+            tops, bottoms = zip(*self._sums(sample, block, chances), strict=True)
+            return np.array(tops), np.array(bottoms)
 
         top, bottom = sample.rows.sum(part)
         with np.errstate(all="ignore"):

@@ -199,4 +199,4 @@ class MixedLogitResults(SimulationMeasures, MixingMeasures, ChoiceResults):
             "tests do not have their usual distributions. The data show no such variation: take "
             "the coefficient out of random or correlated."
         )
-        return [note] * bool(zero) + self.model.cautions(self._values)
+        return [*[note] * bool(zero), *self.model.cautions(self._values)]

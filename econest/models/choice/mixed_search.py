@@ -119,7 +119,8 @@ def _quasi_newton(model: MixedLogit, point: Array) -> Array:
         step, change = moved[0] - point, here.gradient - moved[1].gradient
         (point, here), before = moved, distance
         if need == "hessian" and Cholesky.of(here.curvature):
-            matrix, curved, before = here.curvature, True, np.inf
+            # A Newton step leaves about the square of its length over the root of the sample's.
+            matrix, curved, before = here.curvature, True, np.sqrt(model.rows.count)
         elif step @ change > 0:
             pushed = matrix @ step
             matrix = matrix + np.outer(change, change) / (step @ change)

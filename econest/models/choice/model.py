@@ -291,8 +291,8 @@ class ChoiceModel(LikelihoodModel):
             larger = type(self).from_formula(**arguments)  # type: ignore[attr-defined]
         if larger.nobs != self.nobs:
             raise DataError(
-                f"The added terms are missing in {self.nobs - larger.nobs:,} of the cases that were "
-                "fitted. Fit the model again on the cases where they are present."
+                f"The added terms are missing in {self.nobs - larger.nobs:,} of the cases that "
+                "were fitted. Fit the model again on the cases where they are present."
             )
         new = [name for name in larger.param_names if name not in self.param_names]
         if not new or len(larger.param_names) != len(params) + len(new):

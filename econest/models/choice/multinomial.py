@@ -84,8 +84,9 @@ class MNLogitResults(ChoiceResults):
         return super().predict(data)
 
     def _flat_rows(self) -> Rows:
-        sample = self._checked.model.sample
-        return self.model.sample.weighted_table().assign(exog=sample.rows["exog"])
+        sample: ChoiceSample = self.model.sample
+        sample.verify()
+        return sample.weighted_table().assign(exog=sample.rows["exog"])
 
     def _planned(self, plan: Plan, rows: Rows, kind: Any, what: str, notes: Sequence[str]) -> Any:
         """Evaluate a plan of effects on the probability of each outcome in turn."""

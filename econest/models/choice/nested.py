@@ -151,7 +151,7 @@ class NestedLogit(ChoiceModel):
         outside = [f"{name} = {value:.4g}" for name, value in lambdas if not 0 < value <= 1 + 1e-12]
         note = (
             f"{', '.join(outside)} is outside (0, 1], so the model does not agree with utility "
-            "maximisation at all values of the attributes. Try other nests, or test whether it is 1."
+            "maximisation at all values of the attributes. Try other nests, or test for λ = 1."
         )
         return [note] * bool(outside)
 
@@ -162,17 +162,12 @@ class NestedLogit(ChoiceModel):
 
     def check_nests(self, smaller: ExtremumEstimator) -> bool:
         """Tell whether another model is a special case of this."""
-        if isinstance(smaller, NestedLogit):
-            trees = [{frozenset(own) for own in model.nests.values()} for model in (smaller, self)]
-            tied = "lambda" in self.param_names and "lambda" not in smaller.param_names
-            if not (
-                trees[0] <= trees[1] and (trees[0] == trees[1] or "lambda" not in self.param_names)
-            ):
-                return False
-            return set(smaller.layout.names) <= set(self.layout.names) and (
-                not tied or len(self.nests) == 1
-            )
-        return isinstance(smaller, PlainLogit) and super().check_nests(smaller)
+        if not isinstance(smaller, NestedLogit):
+            return isinstance(smaller, PlainLogit) and super().check_nests(smaller)
+        few, many = ({frozenset(own) for own in m.nests.values()} for m in (smaller, self))
+        tied = "lambda" in self.param_names and len(many) > 1
+        fits = few == many and "lambda" in smaller.param_names if tied else few <= many
+        return fits and set(smaller.layout.names) <= set(self.layout.names)
 
 
 def _read_nests(labels: Sequence[Any], nests: Any) -> dict[str, list[int]]:
@@ -191,7 +186,7 @@ def _read_nests(labels: Sequence[Any], nests: Any) -> dict[str, list[int]]:
     counts = np.bincount([j for own in members.values() for j in own], minlength=len(labels))
     if (counts > 1).any():
         raise SpecificationError(
-            f"{listing(labels[j] for j in np.flatnonzero(counts > 1))} is listed more than once, "
+            f"{listing(labels[j] for j in np.flatnonzero(counts > 1).tolist())} is listed more than once, "
             "and nests cannot overlap. Put each alternative in one nest at most."
         )
     members = {name: own for name, own in members.items() if len(own) > 1}
@@ -215,7 +210,7 @@ def _check_sets(sample: ChoiceSample, members: Mapping[str, list[int]], shared: 
     within, between = sample.rows.sum(part) > 0
     if not (within.any() if shared else within.all()):
         raise IdentificationError(
-            f"No case offers two alternatives of the nest {listing(np.array([*members])[~within])}, "
+            f"No case offers two alternatives of nest {listing(np.array([*members])[~within])}, "
             "so its λ has no effect. Remove that nest."
         )
     if not between.any():

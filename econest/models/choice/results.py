@@ -326,9 +326,9 @@ class ChoiceMeasures(Results):
         new = self._choice.for_prediction(data)
         if not (old.cases.equals(new.cases) and old.persons.equals(new.persons)):
             raise DataError(
-                f"A change in surplus needs the same cases and persons twice, but the {len(new.cases):,} "
-                f"complete cases in data are not the {len(old.cases):,} before. Give the same "
-                "ones, or pass the old state of these as before=."
+                "A change in surplus needs the same cases and persons twice, but the "
+                f"{len(new.cases):,} complete cases in data are not the {len(old.cases):,} before. "
+                "Give the same ones, or pass the old state of these as before=."
             )
 
         def total(block: Block) -> Array:
