@@ -1,0 +1,86 @@
+"""Every example in the README, the manual and the docstrings runs as written."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import textwrap
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import econest as ee
+
+ROOT = Path(__file__).parents[1]
+DIRECTIVE = re.compile(
+    r"^(?P<skip> *\.\. not-run\n\s*\n)?(?P<indent> *)"
+    r"\.\. (?:code(?:-block)?:: python|literalinclude:: (?P<file>\S+\.py))\n"
+    r"(?:(?P=indent) +:.*\n)*(?P<code>(?:(?P=indent) +.*\n| *\n)*)",
+    re.MULTILINE,
+)
+
+
+def examples(page):
+    """Yield the code of a page's examples, compiled so that a traceback shows the page's lines."""
+    text = page.read_text(encoding="utf-8") + "\n"
+    for found in DIRECTIVE.finditer(text):
+        if found["skip"]:
+            continue
+        if found["file"]:
+            path = page.parent / found["file"]
+            yield compile(path.read_text(encoding="utf-8"), str(path), "exec")
+        else:
+            above = "\n" * text.count("\n", 0, found.start("code"))
+            yield compile(above + textwrap.dedent(found["code"]), str(page), "exec")
+
+
+def has_examples(page):
+    return DIRECTIVE.search(page.read_text(encoding="utf-8"))
+
+
+def documented_modules():
+    for found in pkgutil.walk_packages(ee.__path__, "econest."):
+        source = found.module_finder.find_spec(found.name).origin
+        if ">>>" in Path(source).read_text(encoding="utf-8"):
+            yield found.name
+
+
+PAGES = list(filter(has_examples, [ROOT / "README.rst", *sorted(ROOT.glob("docs/**/*.rst"))]))
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
+def test_page_runs(page):
+    namespace = {"__name__": "__main__"}
+    for code in examples(page):
+        exec(code, namespace)
+        plt.close("all")
+
+
+@pytest.mark.parametrize("name", list(documented_modules()))
+def test_docstrings_run(name):
+    names = {"ee": ee, "np": np, "pd": pd}
+    module, flags = importlib.import_module(name), doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+    assert not doctest.testmod(module, extraglobs=names, optionflags=flags, verbose=False).failed
+
+
+def test_blocks_are_found_in_order_and_skipped_on_request(tmp_path):
+    page = tmp_path / "page.rst"
+    page.write_text(
+        ".. code-block:: python\n    :caption: first\n\n    seen = [1]\n\n    seen += [2]\n\n"
+        ".. not-run\n\n.. code-block:: python\n\n    seen += [3]\n\n"
+        "- A list\n\n  .. code-block:: python\n\n      seen += [4]\n\n  goes on.\n"
+    )
+    namespace = {}
+    for code in examples(page):
+        exec(code, namespace)
+    assert namespace["seen"] == [1, 2, 4]
