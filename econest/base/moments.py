@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -14,14 +14,14 @@ from econest.base.moment_results import MomentResults
 from econest.base.results import Results
 from econest.base.weighting import Weighting
 from econest.data.sample import Sample
-from econest.errors import IdentificationError, listing
+from econest.errors import IdentificationError, SpecificationError, listing
 from econest.inference.covariance import Request
 from econest.inference.solution import Draw, Sandwich, Scorer, Solution
 from econest.numerics import derivatives
 from econest.numerics.blocks import Block, on_block
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.functions import ParameterFunction
-from econest.numerics.linalg import symmetric
+from econest.numerics.linalg import Cholesky, symmetric
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings
 from econest.optimize.history import joined
@@ -48,12 +48,16 @@ class MomentEstimator(ExtremumEstimator):
     weight : ndarray or None
         W. The model that results hold has that of the last step; before a fit it is None, and
         the objective uses the first step's.
+    moment_basis : ndarray or None
+        A T for which the model works with T′g in place of nearly collinear moments g. Results
+        report the moments that `moment_names` names.
     """
 
     offers = ExtremumEstimator.offers - {"identity"} | {"gauss-newton", "opg", "resample"}
     bread: Need = "gauss-newton"
     default_method: Any = "gauss-newton"
     results_class: type[Results] = MomentResults
+    moment_basis: Array | None = None
 
     def __init__(
         self,
@@ -79,6 +83,11 @@ class MomentEstimator(ExtremumEstimator):
         if weighting.steps != 1:
             self.offers = self.offers | {"identity"}
 
+    @property
+    def efficient(self) -> bool:
+        """Whether `weight` estimates the inverse of S."""
+        return self._efficient
+
     def block_moments(self, params: Array, block: Block) -> Array:
         """Return g_i for each row of a block, unweighted: rows by moments."""
         raise self._lacks("moments: write its block_moments(params, block)")
@@ -103,6 +112,29 @@ class MomentEstimator(ExtremumEstimator):
             self.mean_moments, params, bounds, self.difference_steps(params)
         )
 
+    def moment_bend(self, params: Array, pull: Array) -> Array:
+        """Return the Hessian of ``pull @ mean_moments``."""
+        bounds = (self.lower, self.upper)
+        if type(self).moment_jacobian is not MomentEstimator.moment_jacobian:
+            steps = self.difference_steps(params)
+            return symmetric(
+                derivatives.jacobian(
+                    lambda p: pull @ self.moment_jacobian(p), params, bounds, steps
+                )
+            )
+
+        def part(block: Block) -> Array:
+            return derivatives.hessian(
+                lambda p: self.block_moments(p, block) @ pull, params, bounds, block.weight
+            )
+
+        return np.asarray(self.rows.sum(part) / self.nobs)
+
+    def variance_slope(self, params: Array, pull: Array) -> Array:
+        """Return the gradient of ``pull @ variance @ pull``, for a weight that follows θ."""
+        bounds, steps = (self.lower, self.upper), self.difference_steps(params)
+        return derivatives.jacobian(lambda p: pull @ self.variance(p) @ pull, params, bounds, steps)
+
     def unadjusted_variance(self, params: Array) -> Array:
         """Return S under conditional homoskedasticity; without instruments, the mean of g g′."""
         return Weighting(center=self.weighting.center).variance(self, params)
@@ -116,21 +148,35 @@ class MomentEstimator(ExtremumEstimator):
         """Return ḡ: `mean_moments`, less what a bootstrap takes off to recentre them."""
         return self.mean_moments(params) - self.shift * self.total_weight / self.nobs
 
+    def as_named(self, values: Array) -> Array:
+        """Turn an array with a row per working moment into one with a row per named moment."""
+        basis = self.moment_basis
+        return values if basis is None else np.linalg.inv(basis).T @ values
+
     def variance(self, params: Array) -> Array:
         """Return S, the variance of √n ḡ, as ``weight_type`` estimates it."""
         if self.weighting.kind == "unadjusted":
             return self.unadjusted_variance(params)
         return self.weighting.variance(self, params)
 
+    def efficient_weight(self, params: Array) -> Array:
+        """Return the inverse of S at these parameters."""
+        return self.weighting.invert(self.variance(params), self.moment_names, self.moment_basis)
+
     def weight_at(self, params: Array) -> Array:
         """Return the W that the objective uses at these parameters."""
         if self._continuous:
-            return self.weighting.invert(self.variance(params), self.moment_names)
-        return self._first(self.start_values()) if self.weight is None else self.weight
+            return self.efficient_weight(params)
+        return self._first() if self.weight is None else self.weight
 
-    def _first(self, start: Array) -> Array:
+    def _first(self, start: Array | None = None) -> Array:
         given = self.weighting.initial(self.moment_names)
-        return self.first_weight(start) if given is None else given
+        if given is None:
+            return self.first_weight(self.start_values() if start is None else start)
+        if self.moment_basis is None:
+            return given
+        inverse = np.linalg.inv(self.moment_basis)
+        return symmetric(inverse @ given @ inverse.T)
 
     def with_weight(self, weight: Array, *, efficient: bool, continuous: bool = False) -> Self:
         """Return the model of one step: under a fixed weight, or one that follows θ."""
@@ -158,25 +204,22 @@ class MomentEstimator(ExtremumEstimator):
         jacobian, bounds = self.moment_jacobian(params), (self.lower, self.upper)
         gradient = -count * pull @ jacobian
         if self._continuous:
-            moved = derivatives.jacobian(
-                lambda p: pull @ self.variance(p) @ pull,
-                params,
-                bounds,
-                self.difference_steps(params),
-            )
-            gradient = gradient + count * moved / 2
+            gradient = gradient + count * self.variance_slope(params, pull) / 2
         if need == "gradient":
             return Evaluation(value, gradient)
         if need == "opg":
             scorer = self.scorer(params)
             return Evaluation(value, gradient, self.rows.sum(lambda b: b.cross(scorer(b))))
-        if need == "hessian" and not self.concave:
+        if need == "hessian" and self._continuous:
             steps = self.difference_steps(params)
             second = derivatives.jacobian(
                 lambda p: self.evaluate(p, "gradient").gradient, params, bounds, steps
             )
             return Evaluation(value, gradient, -symmetric(second))
-        return Evaluation(value, gradient, count * jacobian.T @ weight @ jacobian)
+        curvature = symmetric(jacobian.T @ weight @ jacobian)
+        if need == "hessian" and not self.concave:
+            curvature = curvature + self.moment_bend(params, pull)
+        return Evaluation(value, gradient, count * curvature)
 
     def scorer(self, params: Array) -> Scorer:
         """Return the function that gives a block's scores, −G′W g_i."""
@@ -199,7 +242,19 @@ class MomentEstimator(ExtremumEstimator):
 
     def default_covariance(self) -> Request:
         """Return the sandwich whose S is estimated as the weight's was."""
-        return self.weighting.request()
+        request = self.weighting.request()
+        return Request("sandwich") if request.classical and self.rows.weighted else request
+
+    def lr_statistic(self, free: float, restricted: float) -> float:
+        """Return the distance statistic: the rise in n ḡ′Wḡ under one weight."""
+        return 2 * (free - restricted)
+
+    def check_nests(self, smaller: ExtremumEstimator) -> bool:
+        """Refuse to compare the objectives of two fits, each of which has its own weight."""
+        raise SpecificationError(
+            "Two GMM fits have different weights, so their objectives cannot be compared. Pass the "
+            "restriction as a string."
+        )
 
     def efficient_under(self, request: Request) -> bool:
         """Tell whether a covariance allows no dependence that the weight ignores."""
@@ -223,39 +278,76 @@ class MomentEstimator(ExtremumEstimator):
             state["weight"], efficient="identity" in self.offers, continuous=continuous
         )
 
+    def maximize(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        """Minimise under the weight as it stands; by default Newton ends what Gauss-Newton began.
+
+        Gauss-Newton leaves out a term that is small only if the moments nearly hold and identify
+        the parameters well. Otherwise it crawls.
+        """
+        fit = self._search(settings, restriction)
+        free = settings.method is None and settings.maxiter is None and settings.callback is None
+        usual = self.smooth and self.default_method == "gauss-newton" and "hessian" in self.offers
+        if fit.optimization.converged or not (free and usual):
+            return fit
+        again = self._search(replace(settings, start=fit.params, method="newton"), restriction)
+        if not again.optimization.converged:
+            return fit if fit.value >= again.value or fit.optimization.flat else again
+        record = joined([fit.optimization, again.optimization])
+        method = f"{fit.optimization.method}, {record.method}"
+        return replace(again, optimization=replace(record, method=method))
+
+    def _search(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        return super().maximize(settings, restriction)
+
+    def _check_rank(self, fit: Solution) -> None:
+        """Raise if a search ended where the Jacobian of the moments is short of rank."""
+        flat, bread = fit.optimization.flat, fit.evaluate(self.bread).curvature
+        if fit.chart is not None:
+            bread = fit.chart.tangent(fit.point).T @ bread @ fit.chart.tangent(fit.point)
+        if np.isfinite(bread).all() and not Cholesky.of(bread, least=1e-13):
+            error = IdentificationError(
+                "The Jacobian of the moments is short of rank where the search ended: the moments "
+                f"are flat along {'; and along '.join(map(listing, flat))}, so these parameters "
+                "are not identified there. Fix or remove one of them, add moments that depend on "
+                "them, or try other start values."
+            )
+            error.history = fit.optimization.history
+            raise error
+
     def estimate(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
         """Minimise under the first weight, and then under efficient ones, as ``steps`` says."""
-        steps = self.weighting.steps
-        start = self._default_start() if settings.start is None else settings.start
-        first = self.with_weight(
-            self._first(start), efficient=steps == 1 and "identity" in self.offers
-        )
-        fits = [first.maximize(settings, restriction)]
-        moved = 0.0
-        while steps != 1 and fits[-1].optimization.converged and len(fits) <= _ROUNDS:
-            last = fits[-1]
-            continuous = steps == "cue" and len(fits) == 2
-            weight = self.weighting.invert(self.variance(last.params), self.moment_names)
+        steps, tol = self.weighting.steps, settings.tol or 1e-6
+        # The first weight is part of the estimator, so it must not follow start_params.
+        first = self.with_weight(self._first(), efficient=steps == 1 and "identity" in self.offers)
+        fit = first.maximize(settings, restriction)
+        records, moved = [fit.optimization], np.inf
+        while steps != 1 and fit.optimization.converged and len(records) <= _ROUNDS:
+            last, continuous = fit, steps == "cue" and len(records) == 2
+            weight = self.efficient_weight(last.params)
             model = self.with_weight(weight, efficient=True, continuous=continuous)
             exact = settings.plain and not last.optimization.log.entries and not continuous
             fit = model.maximize(
                 settings if exact else replace(settings, start=last.params), restriction
             )
-            fits.append(fit)
+            records.append(fit.optimization)
             if continuous:
-                model.weight = model.weight_at(fit.params)
+                final = self.efficient_weight(fit.params)
+                cast(Self, fit.model).weight = cast(Self, fit.working).weight = final
             if steps == 2 or continuous:
                 break
-            step = fit.point - last.point
-            moved = float(np.sqrt(step @ fit.evaluate(self.bread).curvature @ step))
-            if steps == "iterated" and moved < (settings.tol or 1e-6) / 100:
+            step, before = fit.params - last.params, moved
+            step = step if fit.basis is None else np.linalg.solve(fit.basis, step)
+            moved = float(np.sqrt(abs(step @ fit.evaluate(self.bread).curvature @ step)))
+            if steps == "iterated" and (moved < tol / 100 or before <= moved < tol):
                 break
-        optimization = joined([fit.optimization for fit in fits])
-        if len(fits) > _ROUNDS and moved > (settings.tol or 1e-6):
+        if fit.optimization.flat and settings.maxiter is None:
+            self._check_rank(fit)
+        optimization = joined(records)
+        if len(records) > _ROUNDS and moved > tol:
             optimization = replace(
                 optimization,
                 converged=False,
                 message=f"The weight had not settled after {_ROUNDS} rounds: the estimate still "
                 f"moved by {moved:.2g} standard errors. Use steps=2 or steps='cue'.",
             )
-        return replace(fits[-1], optimization=optimization)
+        return replace(fit, optimization=optimization)

@@ -15,10 +15,19 @@ from econest.inference import meat
 from econest.inference.covariance import Request
 from econest.inference.meat import Clusters, Kernel
 from econest.inference.solution import Draw, Scorer
+from econest.numerics.blocks import Rows
 from econest.numerics.linalg import Cholesky, symmetric, unit_diagonal
 from econest.numerics.types import Array
 
 _KEYS = {"robust": (), "unadjusted": (), "cluster": ("groups",), "HAC": ("maxlags", "kernel")}
+
+
+def is_symmetric(matrix: Array) -> bool:
+    """Tell whether a matrix is finite and symmetric up to rounding, whatever its units."""
+    if not np.isfinite(matrix).all():
+        return False
+    scaled = unit_diagonal(matrix)[0]
+    return bool(np.allclose(scaled, scaled.T, rtol=0, atol=1e-6))
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Weighting:
         initial_weight: Any = None,
     ) -> Weighting:
         """Check the options as a user gave them."""
+        steps = int(steps) if isinstance(steps, np.integer) else steps
         check_choice("steps", steps, (1, 2, "iterated", "cue"))
         check_choice("center", center, (True, False))
         kind = check_choice("weight_type", "HAC" if weight_type == "hac" else weight_type, _KEYS)
@@ -55,6 +65,16 @@ class Weighting:
         clusters = Clusters.read(sample, options["groups"]) if kind == "cluster" else None
         kernel = Kernel.read(sample, **options) if kind == "HAC" else None
         return cls(steps, kind, center, initial_weight, clusters, kernel)
+
+    def following(self, request: Request) -> Weighting:
+        """Return the options that estimate S under the assumptions of a covariance."""
+        request = request.analytic()
+        if request.classical and request.name != "nonrobust":
+            return self
+        clusters, kernel = request.clusters, request.options.get("kernel")
+        plain = "unadjusted" if request.classical else "robust"
+        kind = "cluster" if clusters else "HAC" if kernel else plain
+        return replace(self, kind=kind, clusters=clusters, kernel=kernel)
 
     def check(self, sample: Sample, names: Sequence[str]) -> None:
         """Refuse too few rows or clusters for so many moments, and a weight that is not valid."""
@@ -87,10 +107,7 @@ class Weighting:
                 f"The weight must be 'identity' or a {size} by {size} matrix, with a row for each "
                 f"of {listing(names)}."
             )
-        scaled = unit_diagonal(matrix)[0]
-        if not np.allclose(scaled, scaled.T, rtol=0, atol=1e-6) or not Cholesky.of(
-            symmetric(matrix)
-        ):
+        if not is_symmetric(matrix) or not Cholesky.of(symmetric(matrix), least=0.0):
             raise SpecificationError(
                 "The weight matrix is not symmetric and positive definite. Give one that is, such "
                 "as the inverse of a covariance of the moments."
@@ -106,30 +123,46 @@ class Weighting:
             return lambda block: model.block_moments(params, block)
         return lambda block: model.block_moments(params, block) - level
 
+    def long_run(self, rows: Rows, scorer: Scorer) -> Array:
+        """Return the variance of √n times the mean of any values, with no small-sample factor."""
+        if self.clusters is not None:
+            total = self.clusters.meat(rows, scorer, correct=False)
+        elif self.kernel is not None:
+            total = self.kernel.meat(rows, scorer)[0]
+        else:
+            total = meat.independent(rows, scorer)
+        return np.asarray(total / rows.count)
+
     def variance(self, model: Any, params: Array) -> Array:
         """Return S from the rows' own moments."""
-        moments = self.deviations(model, params)
-        if self.clusters is not None:
-            total = self.clusters.meat(model.rows, moments, correct=False)
-        elif self.kernel is not None:
-            total = self.kernel.meat(model.rows, moments)[0]
-        else:
-            total = meat.independent(model.rows, moments)
-        return np.asarray(total / model.nobs)
+        return self.long_run(model.rows, self.deviations(model, params))
 
-    def invert(self, variance: Array, names: Sequence[str]) -> Array:
-        """Return the efficient weight, or name the moments that make S singular."""
+    def invert(self, variance: Array, names: Sequence[str], basis: Array | None = None) -> Array:
+        """Return the efficient weight, or name the moments that make S singular.
+
+        ``basis`` is the model's ``moment_basis``.
+        """
         factor = Cholesky.of(variance, least=1e-13)
         if factor is not None:
             return factor.inverse()
         involved = list(names)
         if np.isfinite(variance).all():
-            weakest = np.abs(np.linalg.eigh(unit_diagonal(variance)[0])[1][:, 0])
-            involved = [name for name, share in zip(names, weakest, strict=True) if share > 1e-3]
+            scaled, scale = unit_diagonal(variance)
+            values, vectors = np.linalg.eigh(scaled)
+            if values[0] < -1e-8 and self.clusters is not None:
+                raise IdentificationError(
+                    "The two-way clustered variance of the moments is not positive definite, so "
+                    "there is no efficient weight. Cluster on one column, or use steps=1."
+                )
+            shares = np.abs(vectors[:, 0])
+            if basis is not None:
+                sizes = np.linalg.norm(np.linalg.inv(basis) * scale[:, None], axis=0)
+                shares = np.abs(basis @ (vectors[:, 0] / scale)) * sizes
+            involved = [names[j] for j in np.flatnonzero(shares > 1e-3 * shares.max())]
         raise IdentificationError(
-            f"The variance of the moments is not positive definite, so there is no efficient "
-            f"weight: {listing(involved)} are redundant, hold exactly, or are not finite. Remove "
-            "one of them, or use steps=1."
+            "The variance of the moments is not positive definite, so there is no efficient "
+            f"weight: {listing(involved)} are redundant, hold exactly (as with a dummy for one row "
+            "or cluster), or are not finite. Remove one of them, or use steps=1."
         )
 
     def request(self) -> Request:
@@ -144,12 +177,11 @@ class Weighting:
         """Tell whether the weight allows for all the dependence that a covariance does."""
         analytic = request.analytic()
         if analytic.clusters is not None:
-            pairs = (
-                zip(analytic.clusters.codes, self.clusters.codes, strict=False)
-                if self.clusters
-                else ()
+            own = self.clusters.codes if self.clusters else ()
+            return analytic.clusters is self.clusters or all(
+                any(np.array_equal(codes, mine) for mine in own)
+                for codes in analytic.clusters.codes
             )
-            return bool(self.clusters) and all(np.array_equal(*pair) for pair in pairs)
         if analytic.name == "HAC":
             return self.kernel is not None
         return request.classical or self.kind != "unadjusted"

@@ -1,0 +1,123 @@
+"""The consumption Euler equation of Hansen and Singleton (1982)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.base.estimator import Bounds
+from econest.base.specification import constructor
+from econest.data.columns import as_numbers, read_column
+from econest.data.frames import find_column, read_subset, snapshot
+from econest.errors import DataError, DataWarning, SpecificationError, check_count, listing, warn
+from econest.models.gmm.nonlinear import NonlinearIV
+from econest.numerics.types import Array
+
+
+class EulerEquation(NonlinearIV):
+    """The Euler equation under power utility: E[z (β R g^(−α) − 1)] = 0 for each asset.
+
+    ``beta`` is the discount factor and ``alpha`` the coefficient of relative risk aversion. Rows
+    are consecutive periods, oldest first.
+
+    Parameters
+    ----------
+    data : DataFrame or dict
+    growth : str
+        The column of gross consumption growth, c_t / c_(t−1), such as 1.005.
+    returns : str or list of str
+        The columns of gross real returns from t − 1 to t, such as 1.01.
+    lags : int, default 2
+        The instruments are a constant and this many lags of growth and of every return.
+    instruments : str, optional
+        Further terms that are known at t − 1, such as ``"lag(spread, 1)"``.
+    start : dict, optional
+        By default ``{"beta": 0.99, "alpha": 1}``.
+    bounds, steps, weight_type, weight_kwds, center, initial_weight
+        As for `NonlinearIV`.
+    weights, freq_weights, subset, missing, collinear
+        As in `LinearGMM.from_formula`. Missing values are dropped only at the ends of the series.
+    """
+
+    @constructor
+    def __init__(
+        self,
+        data: Any,
+        growth: str,
+        returns: str | Sequence[str],
+        lags: int = 2,
+        *,
+        instruments: str | None = None,
+        start: Mapping[str, float] | None = None,
+        bounds: Bounds | None = None,
+        steps: int | str = 2,
+        weight_type: str = "robust",
+        weight_kwds: Mapping[str, Any] | None = None,
+        center: bool = False,
+        initial_weight: Any = None,
+        weights: Any = None,
+        freq_weights: Any = None,
+        subset: Any = None,
+        missing: str = "drop",
+        collinear: str = "raise",
+    ) -> None:
+        assets = list(returns) if isinstance(returns, list | tuple | pd.Index) else [returns]
+        columns = [growth, *assets]
+        named = all(isinstance(column, str) for column in columns)
+        if not assets or not named or len(set(columns)) < len(columns):
+            raise SpecificationError(
+                "growth and returns must name different columns, as in growth='g', "
+                "returns=['stocks', 'bills']."
+            )
+        start = {"beta": 0.99, "alpha": 1.0, **({} if start is None else dict(start))}
+        if clash := [column for column in columns if column in start]:
+            raise DataError(f"The column {listing(clash)} has a parameter's name. Rename it.")
+        frame, lags = snapshot(data), check_count("lags", lags, least=0)
+        if lags >= len(frame):
+            raise DataError(f"lags={lags:,} leaves none of the {len(frame):,} rows. Use fewer.")
+        for column in columns:
+            _check_gross(frame, column, read_subset(frame, subset), positive=column == growth)
+        quoted = {c: c if c.isidentifier() else f"`{c}`" for c in columns}
+        terms = [f"lag({quoted[c]}, {lag})" for c in columns for lag in range(1, lags + 1)]
+        # Other columns may bear the parameters' names, and the residuals never read them.
+        super().__init__(
+            {asset: f"beta * `{asset}` * `{growth}`**(-alpha) - 1" for asset in assets},
+            frame.drop(columns=list(start), errors="ignore"),
+            instruments=" + ".join(["1", *terms, *([str(instruments)] if instruments else [])]),
+            start=start,
+            bounds=bounds,
+            steps=steps,
+            weight_type=weight_type,
+            weight_kwds=weight_kwds,
+            center=center,
+            initial_weight=initial_weight,
+            weights=weights,
+            freq_weights=freq_weights,
+            subset=subset,
+            missing=missing,
+            collinear=collinear,
+        )
+
+
+def _check_gross(frame: pd.DataFrame, column: str, chosen: Array, *, positive: bool) -> None:
+    """Refuse gaps inside a series, and rates that are net or in per cent."""
+    values, absent = read_column(find_column(frame, column))
+    present = np.flatnonzero(chosen if absent is None else chosen & ~absent)
+    if not len(present):
+        return
+    if absent is not None:
+        inside = np.arange(present[0], present[-1])
+        if len(gaps := inside[(absent & chosen)[inside]]):
+            raise DataError(
+                f"{column!r} is missing inside the series, in the rows labelled "
+                f"{listing(frame.index[gaps[:50]], 5)}. Fill them, or use a stretch without gaps."
+            )
+    numbers = np.asarray(as_numbers(values, column))[present]
+    remedy = "Give gross rates near 1, such as 1.02 for 2 per cent, not net rates, logs or levels."
+    if (wrong := int((numbers <= 0 if positive else numbers < 0).sum())) > 0:
+        raise DataError(f"{column!r} is not positive in {wrong:,} rows. {remedy}")
+    if not 0.5 < (middle := float(np.median(numbers))) < 2:
+        warn(f"The median of {column!r} is {middle:.3g}. {remedy}", DataWarning)

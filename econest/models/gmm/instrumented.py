@@ -1,0 +1,337 @@
+"""Moments that are residuals times instruments."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from scipy import linalg
+
+from econest.base.estimator import Bounds
+from econest.base.moments import MomentEstimator
+from econest.base.weighting import Weighting
+from econest.data.sample import Sample
+from econest.errors import IdentificationError, listing
+from econest.inference.solution import Solution
+from econest.numerics.blocks import Block
+from econest.numerics.functions import ParameterFunction
+from econest.numerics.linalg import Cholesky, dependent_columns, triangular, unit_diagonal
+from econest.numerics.types import Array
+from econest.optimize.driver import Settings
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """Which columns of the array ``"instruments"`` go with each equation, and to which moments.
+
+    Attributes
+    ----------
+    names : tuple of str
+        The moments.
+    columns, places : tuple of slice
+        For each equation, its columns and the moments that their products with it are added to.
+    basis : ndarray or None
+        A triangular T for which Z T is orthonormal, if the columns are nearly collinear.
+    variables : frozenset of str
+        The variables that the columns are made from.
+    dropped : tuple of str
+        The columns left out as redundant.
+    """
+
+    names: tuple[str, ...]
+    columns: tuple[slice, ...]
+    places: tuple[slice, ...]
+    basis: Array | None = None
+    variables: frozenset[str] = frozenset()
+    dropped: tuple[str, ...] = ()
+
+    @classmethod
+    def read(
+        cls, sample: Sample, designs: Sequence[str], labels: Sequence[str], collinear: str
+    ) -> tuple[Sample, Instruments]:
+        """Check each equation's design, and put them all side by side in ``"instruments"``."""
+        distinct = list(dict.fromkeys(designs))
+        for design in distinct:
+            sample = _independent(sample, design, collinear)
+        widths = {design: len(sample.names(design)) for design in distinct}
+        columns = dict(zip(distinct, _slices(list(widths.values())), strict=True))
+        bases = [sample.geometry[design].basis for design in distinct]
+        filled = [
+            np.eye(w) if b is None else b for b, w in zip(bases, widths.values(), strict=True)
+        ]
+        if distinct != ["instruments"]:
+            sample = sample.derive("instruments", lambda b: np.hstack([b[d] for d in distinct]))
+        return sample, cls(
+            tuple(
+                f"{label}: {name}" if len(labels) > 1 else name
+                for label, design in zip(labels, designs, strict=True)
+                for name in sample.names(design)
+            ),
+            tuple(columns[design] for design in designs),
+            _slices([widths[design] for design in designs]),
+            None if all(basis is None for basis in bases) else linalg.block_diag(*filled),
+            frozenset(
+                v.key for f in sample.predictors.only(*distinct).factors for v in f.variables
+            ),
+            tuple(name for d in distinct for name in sample.predictors.recipes[d].dropped),
+        )
+
+    @property
+    def links(self) -> list[tuple[slice, slice]]:
+        """Each equation's columns and moments."""
+        return list(zip(self.columns, self.places, strict=True))
+
+    @property
+    def summed(self) -> bool:
+        """Whether several equations are added into the same moments, as optimal instruments do."""
+        return len(self.places) > 1 and self.places[0] == self.places[1]
+
+    def matrix(self, block: Block) -> Array:
+        """Return a block's instruments, in the coordinates that the model works in."""
+        given = block["instruments"]
+        return np.asarray(given if self.basis is None else given @ self.basis)
+
+    def times(self, matrix: Array, residuals: Array) -> Array:
+        """Return the moments of each row, from its instruments and a column per equation."""
+        if len(self.places) == 1:
+            return np.asarray(matrix * residuals)
+        moments = np.zeros((len(matrix), len(self.names)))
+        for equation, (columns, place) in enumerate(self.links):
+            moments[:, place] += matrix[:, columns] * residuals[:, equation, None]
+        return moments
+
+    def weighted(self, gram: Array, covariance: Array) -> Array:
+        """Return Σ ⊗ Z′Z, or its counterpart when the equations have their own instruments."""
+        total = np.zeros((len(self.names), len(self.names)))
+        for first, (columns, place) in enumerate(self.links):
+            for second, (others, there) in enumerate(self.links):
+                total[place, there] += covariance[first, second] * gram[columns, others]
+        return total
+
+
+def _slices(widths: Sequence[int]) -> tuple[slice, ...]:
+    ends = np.cumsum(widths).tolist()
+    return tuple(slice(end - width, end) for end, width in zip(ends, widths, strict=True))
+
+
+def _independent(sample: Sample, design: str, collinear: str) -> Sample:
+    count = len(sample.names(design))
+    Weighting(steps=1).check(sample, sample.names(design))
+    if not count:
+        raise IdentificationError("There are no instruments. Name some, or use '1' for a constant.")
+    try:
+        return sample.identified(design, collinear)
+    except IdentificationError as error:
+        raise IdentificationError(f"There are redundant instruments. {error}") from None
+
+
+def weight_root(weight: Array) -> Array:
+    """Return an R with R′R = W, for a weight that may be singular."""
+    if factor := Cholesky.of(weight, least=1e-15):
+        return np.asarray(np.triu(factor.upper) * factor.scale)
+    scaled, scale = unit_diagonal(weight)
+    values, vectors = np.linalg.eigh(scaled)
+    return np.asarray(
+        (vectors * np.sqrt(np.where(values > 1e-15 * values[-1], values, 0))).T * scale
+    )
+
+
+class InstrumentedModel(MomentEstimator):
+    """A model with the moments z e(θ), for one or more residuals e.
+
+    A subclass writes `residuals` and `slopes`, in the coordinates γ of θ = ``turn`` @ γ.
+    """
+
+    turn: Array | None = None
+    optimal = False
+    _pivot: Array | None = None
+    #: The cached averages over the rows, which another sample must not inherit.
+    _averages: tuple[str, ...] = ("gram",)
+
+    def _adopt(
+        self,
+        params: Mapping[str, float] | Sequence[str],
+        sample: Sample,
+        layout: Instruments,
+        weighting: Weighting,
+        bounds: Bounds | None = None,
+    ) -> None:
+        self.layout, basis = layout, layout.basis
+        self.offers = type(self).offers
+        MomentEstimator.__init__(self, params, sample, layout.names, weighting, bounds=bounds)
+        self.moment_basis = (
+            None if basis is None else linalg.block_diag(*(basis[c, c] for c in layout.columns))
+        )
+        if self._two_stage:
+            self.offers = self.offers | {"identity"}
+
+    @property
+    def _two_stage(self) -> bool:
+        """Whether the one step is 2SLS, which is efficient if the variance is constant."""
+        weighting = self.weighting
+        plain = weighting.steps == 1 and weighting.kind == "unadjusted" and weighting.first is None
+        return plain and len(self.layout.places) == 1
+
+    def with_instruments(self, sample: Sample, layout: Instruments, weighting: Weighting) -> Self:
+        """Return a model, not yet fitted, of the same residuals with other instruments."""
+        twin = self.on_sample(sample)
+        bounds = dict(zip(self.param_names, zip(self.lower, self.upper, strict=True), strict=True))
+        start = dict(zip(self.param_names, self._start, strict=True))
+        twin._adopt(start, sample, layout, weighting, bounds)
+        twin.concave, twin._pivot = type(self).concave, None
+        return twin
+
+    def on_sample(self, sample: Sample) -> Self:
+        """Return the same model on other rows."""
+        twin = super().on_sample(sample)
+        for name in self._averages:
+            vars(twin).pop(name, None)
+        return twin
+
+    def residuals(self, params: Array, block: Block) -> Array:
+        """Return the residuals of a block: rows by equations."""
+        raise NotImplementedError
+
+    def slopes(self, params: Array, block: Block) -> list[Array]:
+        """Return each equation's derivatives on a block: rows by parameters."""
+        raise NotImplementedError
+
+    def own_slopes(self, params: Array) -> Array:
+        """Mark the derivatives that depend on instruments alone: equations by parameters."""
+        return np.zeros((len(self.layout.places), len(params)), dtype=bool)
+
+    @property
+    def endogenous(self) -> set[str]:
+        """The variables of the residuals that no instrument is made from."""
+        raise NotImplementedError
+
+    @cached_property
+    def gram(self) -> Array:
+        """Z′Z/n."""
+        total = self.rows.sum(lambda block: block.cross(self.layout.matrix(block)))
+        return np.asarray(total / self.nobs)
+
+    def block_moments(self, params: Array, block: Block) -> Array:
+        """Return z e for each row of a block."""
+        return self.layout.times(self.layout.matrix(block), self.residuals(params, block))
+
+    def first_weight(self, start: Array) -> Array:
+        """Return (Z′Z/n)⁻¹, for each equation."""
+        gram = self.layout.weighted(self.gram, np.eye(len(self.layout.places)))
+        factor = Cholesky.of(gram, least=1e-13)
+        if factor is None:
+            raise IdentificationError(
+                f"The instruments {listing(self.moment_names)} are collinear in these rows. "
+                "Remove some, or centre those that have large means."
+            )
+        return factor.inverse()
+
+    def _residual_level(self, params: Array) -> Array | float:
+        if not self.weighting.center:
+            return 0.0
+        total = self.rows.sum(lambda block: block.total(self.residuals(params, block)))
+        return np.asarray(total / self.total_weight)
+
+    def residual_covariance(self, params: Array) -> Array:
+        """Return the mean of e e′."""
+        level = self._residual_level(params)
+        total = self.rows.sum(lambda block: block.cross(self.residuals(params, block) - level))
+        return np.asarray(total / self.nobs)
+
+    def unadjusted_variance(self, params: Array) -> Array:
+        """Return σ² Z′Z/n, or Σ ⊗ Z′Z/n for several equations."""
+        return self.layout.weighted(self.gram, self.residual_covariance(params))
+
+    def variance_slope(self, params: Array, pull: Array) -> Array:
+        """Return the gradient of ``pull @ variance @ pull`` exactly, in one pass."""
+        weighting, links = self.weighting, self.layout.links
+        if weighting.kernel is not None and weighting.kernel.maxlags == "andrews":
+            # The bandwidth moves with the parameters too.
+            return super().variance_slope(params, pull)
+        if weighting.kind == "unadjusted":
+            mix = np.array(
+                [[pull[p] @ self.gram[c, d] @ pull[q] for d, q in links] for c, p in links]
+            )
+            level = self._residual_level(params)
+
+            def part(block: Block) -> Array:
+                mixed = block.weighted((self.residuals(params, block) - level) @ mix)
+                pairs = zip(mixed.T, self.slopes(params, block), strict=True)
+                return np.asarray(sum(column @ slopes for column, slopes in pairs))
+
+            return np.asarray(2 * self.rows.sum(part) / self.nobs)
+        moments, centre = weighting.deviations(self, params), np.zeros(len(params))
+        if weighting.center:
+            centre = pull @ self.moment_jacobian(params) * self.nobs / self.total_weight
+
+        def both(block: Block) -> Array:
+            matrix, pairs = (
+                self.layout.matrix(block),
+                zip(links, self.slopes(params, block), strict=True),
+            )
+            moved = sum((matrix[:, c] @ pull[p])[:, None] * slopes for (c, p), slopes in pairs)
+            return np.column_stack([moments(block) @ pull, moved - centre])
+
+        return np.asarray(2 * weighting.long_run(self.rows, both)[0, 1:])
+
+    def start_values(self) -> Array:
+        """Return the default start of the search."""
+        return self._start.copy() if self.turn is None else np.linalg.solve(self.turn, self._start)
+
+    def turned(self, basis: Array | None) -> Self:
+        """Return the model in the coordinates γ, where θ = basis @ γ."""
+        twin = copy.copy(self)
+        twin.turn = basis
+        return twin
+
+    def straightened(self, basis: Array | None, least: float) -> tuple[Self, Array | None]:
+        """Return the model in a basis, improved if G′WG is still ill-conditioned in it."""
+        working = self.turned(basis)
+        with np.errstate(all="ignore"):
+            jacobian = working.moment_jacobian(self._start if self._pivot is None else self._pivot)
+        root = weight_root(self._first() if self.weight is None else self.weight) @ jacobian
+        usable = np.isfinite(root).all() and np.abs(root).max() < 1e150
+        if not usable or Cholesky.of(root.T @ root, least) or dependent_columns(root, 1e-12):
+            return (self, None) if basis is None else (working, basis)
+        # The QR decomposition of rows that differ widely in size is accurate if the large lead.
+        upper = triangular(root[np.argsort(-np.abs(root).max(axis=1))])
+        further = linalg.solve_triangular(upper, np.eye(len(upper)))
+        basis = further if basis is None else basis @ further
+        return self.turned(basis), basis
+
+    def conditioned(self) -> tuple[Self, Array | None]:
+        """Return the model in coordinates that suit the point where the search starts."""
+        if self.turn is not None or np.isfinite([self.lower, self.upper]).any():
+            return self, None
+        return self.straightened(None, 1e-9)
+
+    def _search(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        twin = copy.copy(self)
+        twin._pivot = settings.start
+        return MomentEstimator._search(twin, settings, restriction)
+
+    def fitted_state(self) -> dict[str, Array]:
+        """Return the weight of the last step, and the point that its coordinates suit."""
+        return {**super().fitted_state(), **({} if self._pivot is None else {"pivot": self._pivot})}
+
+    def with_state(self, state: Mapping[str, Array]) -> Self:
+        """Return the model as `estimate` left it."""
+        twin = super().with_state(state)
+        twin._pivot = state.get("pivot")
+        return twin
+
+    def estimate(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        """Run the steps. 2SLS takes a second, which only divides its weight by σ²."""
+        if not self._two_stage:
+            return super().estimate(settings, restriction)
+        twin = copy.copy(self)
+        twin.weighting = replace(self.weighting, steps=2)
+        fit = MomentEstimator.estimate(twin, settings, restriction)
+        models: tuple[Any, ...] = (fit.model, fit.working)
+        for model in models:
+            model.weighting = self.weighting
+        return fit
