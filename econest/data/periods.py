@@ -1,11 +1,109 @@
-"""Rows that must be consecutive periods."""
+"""Rows that must be consecutive periods, and the periods that follow them."""
 
 from __future__ import annotations
+
+import re
 
 import numpy as np
 import pandas as pd
 
 from econest.errors import DataError
+
+_YEAR_NAMES = ("year", "years", "yr", "date", "period")
+_NUMBERED = re.compile(r"(\d{4})[-:. ]?([qm])(\d\d?)", re.IGNORECASE)
+_DATED = re.compile(r"\d{4}|\d[-/.]\d\d?[-/.]\d|[A-Za-z]{3}[- ]?\d\d")
+_FORMATS = ["%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y", "%b-%y", "%d%b%Y", "%d-%b-%Y"]
+_FORMATS += ["%d %b %Y", "%b %d, %Y", "%m/%d/%Y", "%d/%m/%Y", "%m/%d/%y", "%d/%m/%y", "%d.%m.%Y"]
+_FORMATS += ["%d-%m-%Y", "%m-%d-%Y", "ISO8601"]
+
+
+def as_dates(index: pd.Index) -> pd.Index | None:
+    """Return labels as dates, periods or whole years; None if they are none of these.
+
+    Text is read in the usual formats. Integers are years if the index is named so, or has no
+    name and lies between 1800 and 2100. Two levels are a year and a "quarter" or "month".
+    """
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        return index
+    if not len(index):
+        return None
+    if isinstance(index, pd.MultiIndex):
+        names = [str(name).lower() for name in index.names]
+        if names not in (["year", "quarter"], ["year", "month"]):
+            return None
+        return _from_text([f"{year}{names[1][0]}{part}" for year, part in index], None)
+    if pd.api.types.is_numeric_dtype(index.dtype):
+        return _years(index)
+    first = index[0]
+    if isinstance(first, str):
+        dated = _DATED.search(first)
+        return _from_text([str(label).strip() for label in index], index.name) if dated else None
+    try:
+        if isinstance(first, pd.Period):
+            return pd.PeriodIndex(list(index), name=index.name)
+        return pd.DatetimeIndex(list(index), name=index.name) if hasattr(first, "year") else None
+    except (TypeError, ValueError):
+        return None
+
+
+def _years(index: pd.Index) -> pd.Index | None:
+    named = str(index.name).lower() in _YEAR_NAMES
+    if not (named or index.name is None) or index.hasnans:
+        return None
+    low, high = (1000, 2999) if named else (1800, 2100)
+    if not low <= index.min() <= index.max() <= high or (index.to_numpy(float) % 1).any():
+        return None
+    return index.astype("int64")
+
+
+def _from_text(texts: list[str], name: object) -> pd.Index | None:
+    if all(re.fullmatch(r"\d{4}", text) for text in texts):
+        return _years(pd.Index([int(text) for text in texts], name=name))
+    if all(found := [_NUMBERED.fullmatch(text) for text in texts]):
+        parts = [match.groups() for match in found if match]
+        letter = parts[0][1].upper()
+        count = 4 if letter == "Q" else 12
+        if any(kind.upper() != letter or not 1 <= int(n) <= count for _, kind, n in parts):
+            return None
+        ordinals = [(int(year) - 1970) * count + int(n) - 1 for year, _, n in parts]
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=letter, name=name)
+    readings = []
+    for form in _FORMATS:
+        try:
+            readings.append(pd.to_datetime(texts, format=form, utc=True).tz_localize(None))
+        except (ValueError, OverflowError):
+            continue
+    if not readings:
+        return None
+    # 01/02/1990 may have the day or the month first: take the reading that is more regular.
+    return min(readings, key=lambda dates: np.abs(np.diff(dates.asi8)).max(initial=0)).rename(name)
+
+
+def following(index: pd.Index, steps: int) -> pd.Index:
+    """Return the labels of the periods after consecutive ones: dates, or else row numbers."""
+    ahead = np.arange(1, steps + 1)
+    if isinstance(index, pd.PeriodIndex):
+        step = index.asi8[-1] - index.asi8[-2]
+        ordinals = index.asi8[-1] + step * ahead
+        return pd.PeriodIndex.from_ordinals(ordinals, freq=index.freq, name=index.name)
+    if isinstance(index, pd.DatetimeIndex):
+        offset = _offset(index)
+        return pd.DatetimeIndex([index[-1] + int(h) * offset for h in ahead], name=index.name)
+    if pd.api.types.is_integer_dtype(index.dtype) and index.is_monotonic_increasing:
+        return pd.Index(index[-1] + max(np.diff(index).min(), 1) * ahead, name=index.name)
+    return pd.RangeIndex(len(index), len(index) + steps)
+
+
+def _offset(index: pd.DatetimeIndex) -> pd.DateOffset | pd.Timedelta:
+    frequency = index.freq or (pd.infer_freq(index) if len(index) > 2 else None)
+    if frequency is not None:
+        return pd.tseries.frequencies.to_offset(frequency)
+    step = (index[1:] - index[:-1]).median()
+    if step.days >= 20:
+        months = round(step.days / 30.44)
+        ends = index.is_month_end.all()
+        return pd.offsets.MonthEnd(months) if ends else pd.DateOffset(months=months)
+    return pd.offsets.BDay() if step.days == 1 and index.dayofweek.max() < 5 else step
 
 
 def check_consecutive(index: pd.Index, purpose: str) -> None:
@@ -13,18 +111,21 @@ def check_consecutive(index: pd.Index, purpose: str) -> None:
 
     Daily dates may skip weekends and holidays. ``purpose`` says what needs the order.
     """
-    if not isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) or len(index) < 2:
+    dates = as_dates(index)
+    if dates is None or len(dates) < 2:
         return
+    sort = "Use df.sort_index()."
+    if dates is not index and isinstance(index[0], str):
+        sort = "Convert them with pd.to_datetime, then use df.sort_index()."
+    index = dates
     if index.hasnans or index.has_duplicates:
         fault = "missing" if index.hasnans else f"repeated, first {index[index.duplicated()][0]}"
         raise DataError(f"{purpose} needs one row per period, but dates are {fault}. Mend them.")
     if not index.is_monotonic_increasing:
         order = "newest first" if index.is_monotonic_decreasing else "out of order"
-        raise DataError(
-            f"{purpose} needs rows in time order, but the dates are {order}. Use df.sort_index()."
-        )
-    if isinstance(index, pd.PeriodIndex):
-        steps = np.diff(index.asi8)
+        raise DataError(f"{purpose} needs rows in time order, but the dates are {order}. {sort}")
+    if not isinstance(index, pd.DatetimeIndex):
+        steps = np.diff(index.asi8 if isinstance(index, pd.PeriodIndex) else index)
         gaps = steps > steps.min()
     else:
         steps = np.diff(index.to_numpy(dtype="datetime64[s]")) / np.timedelta64(1, "D")

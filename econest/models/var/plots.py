@@ -1,0 +1,58 @@
+"""Panels of responses, decompositions and forecasts."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.numerics.types import Array
+from econest.report import plots
+
+
+def _titled(panels: Array, title: str, ax: Any) -> Array:
+    """Head a new figure; one of the user's own keeps its heading."""
+    if ax is None:
+        panels[0, 0].figure.suptitle(plots.plain(title), fontsize="medium", wrap=True)
+    return panels
+
+
+def responses(
+    parts: Sequence[Array], series: Sequence[str], shocks: Sequence[str], title: str, ax: Any
+) -> Array:
+    """Draw values, and limits if there are any, that go by horizon, series and shock."""
+    panels = plots.grid(len(series), len(shocks), ax)
+    for (row, column), panel in np.ndenumerate(panels):
+        panel.axhline(0, color=plots.GUIDE, linewidth=0.8)
+        values = [part[:, row, column] for part in parts]
+        xlabel = "Periods" if row == len(series) - 1 else ""
+        plots.curve(np.arange(len(values[0])), *values, xlabel=xlabel, ax=panel)
+        panel.set_title(plots.plain(f"{shocks[column]} → {series[row]}"), fontsize="medium")
+    return _titled(panels, title, ax)
+
+
+def shares(decomp: Array, names: Sequence[str], ax: Any) -> Array:
+    """Draw each series' shares of variance as stacked bars."""
+    panels = plots.grid(len(names), 1, ax)
+    for row, panel in enumerate(panels[:, 0]):
+        frame = pd.DataFrame(decomp[row], np.arange(1, decomp.shape[1] + 1), list(names))
+        xlabel = "Periods ahead" if row == len(names) - 1 else ""
+        plots.bars(frame, stacked=True, xlabel=xlabel, ylabel=names[row], ax=panel)
+        panel.set_ylim(0, 1)
+        if row:
+            panel.get_legend().remove()
+    return _titled(panels, "Shares of forecast error variance, by shock", ax)
+
+
+def forecasts(
+    past: pd.DataFrame, future: pd.Index, parts: Sequence[Array], title: str, ax: Any
+) -> Array:
+    """Draw each series, and from its last value its forecast with any limits."""
+    panels, ahead = plots.grid(past.shape[1], 1, ax), past.index[-1:].append(future)
+    for row, panel in enumerate(panels[:, 0]):
+        observed = past.iloc[:, row]
+        plots.curve(past.index, observed, ylabel=past.columns[row], ax=panel)
+        plots.curve(ahead, *(np.r_[observed.iloc[-1], part[:, row]] for part in parts), ax=panel)
+    return _titled(panels, title, ax)

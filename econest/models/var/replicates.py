@@ -1,0 +1,161 @@
+"""The recursive bootstrap of a VAR, with all replicates advancing together."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from econest.errors import EconestError, held_warnings
+from econest.models.var import algebra
+from econest.models.var.algebra import flip, pack, unpack
+from econest.models.var.covariance import Kronecker
+from econest.models.var.process import Process
+from econest.numerics.functions import ParameterFunction
+from econest.numerics.linalg import Cholesky
+from econest.numerics.parallel import run_jobs
+from econest.numerics.threads import single_threaded_blas
+from econest.numerics.types import Array
+from econest.optimize.driver import Settings
+
+BATCH_CELLS = 2_000_000
+_CACHED_CELLS = 100_000
+
+
+def replicate(
+    fit: Process, method: str, reps: int, random: np.random.Generator, progress: bool
+) -> Array:
+    """Return the parameters of each replicate, a row of NaN for one that could not be fitted."""
+    with single_threaded_blas(), np.errstate(all="ignore"):
+        found = _round(fit, fit._pi, method, reps, random, progress)
+        usable = np.isfinite(found).all(axis=1)
+        if method != "kilian" or not usable.any():
+            return found
+        bias = unpack(found[usable].mean(axis=0), fit.neqs)[0] - fit._pi
+        centre = _corrected(fit, fit._pi[None], bias)[0]
+        pi, omega = unpack(_round(fit, centre, method, reps, random, progress), fit.neqs)
+        usable = np.isfinite(pi).all(axis=(1, 2))
+        pi[usable] = _corrected(fit, pi[usable], bias)
+        return pack(pi, omega)
+
+
+def _corrected(fit: Process, pi: Array, bias: Array) -> Array:
+    """Remove as much of the bias as leaves each VAR stable; an unstable one stays as it is."""
+    scale = np.sqrt(fit._omega.diagonal())
+
+    def stable(trial: Array) -> Array:
+        return algebra.are_stable(algebra.lag_matrices(trial, fit.k_ar), scale)
+
+    share = stable(pi).astype(float)
+    pushed = np.flatnonzero((share > 0) & ~stable(pi - bias))
+    share[pushed] = 0.0
+    for step in 0.5 ** np.arange(1, 8 if len(pushed) else 0):
+        share[pushed] += step * stable(pi[pushed] - (share[pushed] + step)[:, None, None] * bias)
+    return np.asarray(pi - share[:, None, None] * bias)
+
+
+def _round(
+    fit: Process, pi: Array, method: str, reps: int, random: np.random.Generator, progress: bool
+) -> Array:
+    model, restriction = fit.model, fit._solution.restriction
+    residuals = fit._residuals - fit._residuals.mean(axis=0)
+    # The errors get the covariance of the fit, so constraints on Ω hold in the resampled world.
+    white = residuals @ algebra.inverse(algebra.cholesky(residuals.T @ residuals / fit.nobs).T)
+    lower = algebra.cholesky(fit._sigma)
+    cells = max(white.size, model.root.size, len(restriction or ()) * len(fit._names))
+    batch = max(BATCH_CELLS // (3 * cells), 1)
+    sizes = [min(batch, reps - at) for at in range(0, reps, batch)]
+
+    def work(size: int) -> Array:
+        # Each replicate takes the next T numbers of one stream, whatever the size of its batch.
+        uniform = random.random((size, fit.nobs))
+        if method == "wild":
+            errors = _wild(white, lower, uniform < 0.5)
+        else:
+            errors = (white @ lower.T)[(uniform.T * fit.nobs).astype(int)].transpose(0, 2, 1)
+        paths = model.paths(pi, errors)
+        roots = _roots(fit, np.ascontiguousarray(paths.transpose(2, 1, 0)))
+        if restriction is None:
+            return pack(*algebra.least_squares(roots, fit.neqs, fit.nobs))
+        found = _restricted(fit, roots, restriction)
+        for number in np.flatnonzero(np.isnan(found[:, 0]) & np.isfinite(roots).all(axis=(1, 2))):
+            with suppress(EconestError), held_warnings():
+                twin = model.on_path(paths[:, :, number])
+                solution = twin.maximize(Settings(start=fit._values), restriction)
+                found[number] = solution.params if solution.optimization.converged else np.nan
+        return found
+
+    parts = run_jobs(work, sizes, n_jobs=1, progress=progress, label="bootstrap", sizes=sizes)
+    return np.concatenate(list(parts))
+
+
+def _wild(white: Array, lower: Array, heads: Array) -> Array:
+    """Flip the sign of each period's errors, and give them a randomly reweighted covariance.
+
+    Signs alone leave εε′ as it is, so bands of orthogonal responses would miss the error in Ω.
+    """
+    weights = 0.02 + 0.98 * 2 * heads
+    weights /= weights.sum(axis=1, keepdims=True)
+    factor = lower @ algebra.cholesky((white.T * weights[:, None, :]) @ white)
+    return np.asarray((factor @ white.T * (2.0 * heads - 1)[:, None, :]).transpose(2, 1, 0))
+
+
+def _roots(fit: Process, paths: Array) -> Array:
+    """Return R of [regressors, series] for paths that go by replicate, series and period."""
+    model, count, lags, nobs = fit.model, fit.neqs, fit.k_ar, fit.nobs
+    root, fixed = model.root, model.k_exog
+    # Cross products square the condition number, unless taken in the sample's orthonormal basis.
+    whitening = None if Cholesky.of(root.T @ root, least=1e-5) else algebra.inverse(root).T
+    batch = max(_CACHED_CELLS // (len(root) * nobs), 1)
+    columns, grams = np.empty((batch, len(root), nobs)), np.empty((len(paths), *root.shape))
+    columns[:, :fixed] = model.rows["exog"][:, :fixed].T
+    for at in range(0, len(paths), batch):
+        some = paths[at : at + batch]
+        both = columns[: len(some)]
+        for place, lag in enumerate([*range(1, lags + 1), 0]):
+            start = fixed + place * count
+            both[:, start : start + count] = some[:, :, lags - lag : lags - lag + nobs]
+        both = both if whitening is None else whitening @ both
+        grams[at : at + batch] = both @ flip(both)
+    upper = flip(algebra.cholesky(grams))
+    left = upper.diagonal(0, 1, 2) ** 2 / grams.diagonal(0, 1, 2)
+    upper[~(left.min(axis=1) > 1e-12)] = np.nan
+    return upper if whitening is None else upper @ root
+
+
+def _restricted(fit: Process, roots: Array, restriction: ParameterFunction) -> Array:
+    """Maximise each likelihood under the constraints by scoring; NaN where that does not settle.
+
+    A step goes to the free estimate, and from there to the nearest point, in the metric of the
+    information, where the linearised constraints hold.
+    """
+    count, nobs = fit.neqs, fit.nobs
+    free, noise = algebra.least_squares(roots, count, nobs)
+    upper = roots[:, :-count, :-count]
+    regressors = algebra.inverse(upper)
+    found = np.full((len(roots), len(fit._names)), np.nan)
+    active, params = np.arange(len(roots)), np.tile(fit._values, (len(roots), 1))
+    for _ in range(100):
+        pi, omega = unpack(params, count)
+        lower, gap = algebra.cholesky(omega), upper[active] @ (pi - free[active])
+        target = pack(free[active], noise[active] + flip(gap) @ gap / nobs)
+        if restriction.linear:
+            values, jacobian = restriction(np.zeros(params.shape[1]))
+            misses = (values + target @ jacobian.T)[:, :, None]
+        else:
+            values, jacobian = map(np.array, zip(*map(restriction, params), strict=True))
+            misses = values[:, :, None] + jacobian @ (target - params)[:, :, None]
+        metric = Kronecker(lower, regressors[active], nobs)
+        pulls = metric.times_root(jacobian)
+        lengths = np.linalg.norm(pulls, axis=2, keepdims=True)
+        pulls /= lengths
+        multipliers = algebra.inverse(pulls @ flip(pulls)) @ (misses / lengths)
+        moved = target - metric.times_root(flip(multipliers) @ pulls, transposed=True)[:, 0]
+        (in_pi, in_omega), whitening = unpack(moved - params, count), algebra.inverse(flip(lower))
+        distance = ((upper[active] @ in_pi @ whitening) ** 2).sum(axis=(1, 2))
+        distance += nobs * ((flip(whitening) @ in_omega @ whitening) ** 2).sum(axis=(1, 2))
+        found[active[distance < 1e-12]] = moved[distance < 1e-12]
+        active, params = active[distance >= 1e-12], moved[distance >= 1e-12]
+        if not len(active):
+            break
+    return found

@@ -1,0 +1,114 @@
+"""The results of a VAR."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.errors import SpecificationError, check_count
+from econest.models.var.checks import Checks
+from econest.models.var.forecasts import Forecasts
+from econest.models.var.order import NORMAL, criteria
+from econest.models.var.responses import Decomposition, ImpulseResponses
+from econest.models.var.shocks import Known, Recursive, Shocks
+from econest.report import Table, coefficient_table
+
+
+class VARResults(Checks, Forecasts):
+    """A fitted `VAR`.
+
+    ``params`` is flat: each equation's coefficients as ``"inv:L1.inc"``, then the lower triangle
+    of the maximum likelihood Ω as ``"cov:inc:inv"``. `Pi` holds the coefficients as a table.
+    """
+
+    @property
+    def info_criteria(self) -> dict[str, float]:
+        """AIC, BIC, HQIC and FPE in Lütkepohl's form: log|Ω| and a penalty for coefficients."""
+        count = self.neqs
+        logdet = float(-2 * self.llf / self.nobs - count * NORMAL)
+        free = self._solution.n_free - count * (count + 1) // 2
+        found = criteria(logdet, free, self.df_model, count, self.nobs)
+        with np.errstate(all="ignore"):
+            return {**found, "fpe": float(np.exp(found["fpe"]))}
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, log|Ω| + 2m/T, for m coefficients."""
+        return self.info_criteria["aic"]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, log|Ω| + m log(T)/T."""
+        return self.info_criteria["bic"]
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion, log|Ω| + 2m log(log T)/T."""
+        return self.info_criteria["hqic"]
+
+    @property
+    def fpe(self) -> float:
+        """The final prediction error, |Ω| ((T + k)/(T − k))ⁿ, for k terms an equation."""
+        return self.info_criteria["fpe"]
+
+    def _shocks(self, var_decomp: Any, var_order: Any) -> Shocks:
+        count = self.neqs
+        if var_decomp is None:
+            order = self.names if var_order is None else var_order
+            positions = self.model.series.positions(order, "var_order")
+            if len(positions) < count:
+                raise SpecificationError(f"var_order must list all the series: {self.names}.")
+            return Recursive(np.array(positions))
+        if var_order is not None or np.shape(var_decomp) != (count, count):
+            raise SpecificationError(
+                f"var_decomp must be a {count} by {count} matrix, and excludes var_order."
+            )
+        return Known(np.array(var_decomp, dtype=float))
+
+    def irf(
+        self, periods: int = 10, var_decomp: Any = None, var_order: Any = None
+    ) -> ImpulseResponses:
+        """Return the impulse responses at horizons 0 to ``periods``.
+
+        Parameters
+        ----------
+        periods : int, default 10
+        var_decomp : array, optional
+            An impact matrix in place of the Cholesky factor. Bands treat it as known.
+        var_order : list, optional
+            The Cholesky ordering, by name or position. Arrays keep the order of the data.
+        """
+        shocks = self._shocks(var_decomp, var_order)
+        return ImpulseResponses(self, check_count("periods", periods, 0), shocks)
+
+    def fevd(
+        self, periods: int = 10, var_decomp: Any = None, var_order: Any = None
+    ) -> Decomposition:
+        """Return the variance decomposition at horizons 1 to ``periods``; options as in `irf`."""
+        shocks = self._shocks(var_decomp, var_order)
+        return Decomposition(self, check_count("periods", periods) - 1, shocks)
+
+    def _facts(self) -> dict[str, object]:
+        facts, index = super()._facts(), self.model.sample.index
+        ends = [str(label).removesuffix(" 00:00:00") for label in (index[0], index[-1])]
+        return {"Series": facts.pop("Outcome"), "Sample": " to ".join(ends), **facts}
+
+    def _fit_facts(self) -> dict[str, object]:
+        measures = {name.upper(): value for name, value in self.info_criteria.items()}
+        return {"Log-likelihood": self.llf, **measures, "Largest eigenvalue": self._radius}
+
+    def _tables(self, alpha: float) -> list[Table]:
+        frame, terms = self.summary_frame(alpha), self.model.regressors
+        tables = [
+            coefficient_table(frame.iloc[at : at + len(terms)].set_axis(terms), f"Equation {name}")
+            for at, name in zip(range(0, self._pi.size, len(terms)), self.names, strict=True)
+        ]
+        tables.append(coefficient_table(frame.iloc[self._pi.size :], "Error covariance (ML)"))
+        correlations = pd.DataFrame(self.resid_corr.round(4), self.names, self.names)
+        return [*tables, Table.from_frame(correlations, "Residual correlations")]
+
+    def _notes(self) -> list[str]:
+        unstable = self._instability("errors and tests need not have their usual distributions")
+        return [*super()._notes(), *([] if self.is_stable() else [unstable])]

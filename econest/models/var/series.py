@@ -1,0 +1,247 @@
+"""From a user's frame to consecutive series, and from those to the rows of a VAR."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.data.columns import as_numbers, check_finite, read_column
+from econest.data.frames import align, along_rows, find_column, is_frame, snapshot
+from econest.data.periods import as_dates, check_consecutive
+from econest.data.sample import Sample
+from econest.errors import (
+    DataError,
+    DataWarning,
+    SpecificationError,
+    check_choice,
+    listing,
+    suggest,
+    warn,
+)
+from econest.numerics.blocks import Rows
+from econest.numerics.limits import check_limit
+from econest.numerics.types import Array
+
+TRENDS = {"n": (), "c": ("const",), "ct": ("const", "trend"), "ctt": ("const", "trend", "trend**2")}
+
+
+@dataclass(frozen=True)
+class Series:
+    """The series and exogenous variables, a row per period, without missing values.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        All the user's rows; ``span`` marks those that are kept.
+    labelled : bool
+        Whether the series came as a frame.
+    """
+
+    values: Array
+    names: tuple[str, ...]
+    exog: Array
+    exog_names: tuple[str, ...]
+    frame: pd.DataFrame
+    span: slice
+    labelled: bool
+    rounding: float
+
+    @property
+    def index(self) -> pd.Index:
+        """The periods."""
+        return self.frame.index[self.span]
+
+    def regressors(self, trend: str, lags: int) -> list[str]:
+        """Return the names of one equation's regressors."""
+        lagged = [f"L{lag}.{name}" for lag in range(1, lags + 1) for name in self.names]
+        return [*TRENDS[trend], *self.exog_names, *lagged]
+
+    def most_lags(self, trend: str) -> int:
+        """Return the longest lag that leaves a residual covariance of full rank."""
+        fixed, count = (
+            len(self.regressors(check_choice("trend", trend, TRENDS), 0)),
+            len(self.names),
+        )
+        return (len(self.values) - fixed - count) // (count + 1)
+
+    def sample(self, trend: str, lags: int) -> Sample:
+        """Return the rows of a VAR, which conditions on the first ``lags`` periods."""
+        size, count = self.values.shape
+        width = len(TRENDS[trend]) + len(self.exog_names) + count * lags
+        if lags > (most := self.most_lags(trend)):
+            raise DataError(
+                f"There are {size:,} periods, too few for {count} series with {lags:,} lag(s): "
+                f"{lags:,} start the lags, each equation has {width:,} coefficients, and the "
+                f"residual covariance takes {count} more. Use at least {lags + width + count:,} "
+                f"periods, fewer series{f', or at most {most} lag(s)' if most > 0 else ''}."
+            )
+        check_limit("design_columns", width, f"Each equation has {width:,} terms", "Use fewer lags")
+        fixed = deterministic(trend, lags, self.exog[lags:])
+        keep = np.zeros(len(self.frame), dtype=bool)
+        keep[self.span.start + lags : self.span.stop] = True
+        arrays = {"endog": self.values[lags:], "exog": design(self.values, fixed, lags)}
+        return Sample(
+            Rows(arrays, size - lags),
+            self.frame,
+            keep,
+            outcome_name=", ".join(self.names),
+            dropped={"missing": len(self.frame) - size},
+            labelled=self.labelled,
+            rounding=self.rounding,
+        )
+
+    def positions(self, given: Any, role: str) -> list[int]:
+        """Return the places of series given by name or number, alone or in a list."""
+        found = []
+        for item in given if np.ndim(given) else [given]:
+            if isinstance(item, int | np.integer) and 0 <= item < len(self.names):
+                found.append(int(item))
+            elif item in self.names:
+                found.append(self.names.index(item))
+            else:
+                raise SpecificationError(
+                    f"{role}: {item!r} is not a series. {suggest(item, self.names)}"
+                )
+        if not found or len(set(found)) < len(found):
+            raise SpecificationError(f"{role} must name at least one series, and none twice.")
+        return found
+
+
+def deterministic(trend: str, before: int, exog: Array) -> Array:
+    """Return trends and exogenous variables for the rows that follow ``before`` periods."""
+    time = np.arange(before + 1.0, before + 1 + len(exog))
+    return np.hstack([time[:, None] ** np.arange(len(TRENDS[trend])), exog])
+
+
+def design(values: Array, fixed: Array, lags: int) -> Array:
+    """Return the regressors of the periods after the first ``lags``."""
+    return np.hstack([fixed, *(values[lags - lag : -lag] for lag in range(1, lags + 1))])
+
+
+def read_series(endog: Any, exog: Any, dates: Any) -> Series:
+    """Check the series and their dates, and trim the rows at the ends that are incomplete."""
+    labelled = _has_names(endog)
+    frame = as_table(endog, "endog", "y{}", 1)
+    apart = [dates] if isinstance(dates, str) else []
+    if isinstance(exog, str) or (isinstance(exog, list | tuple) and str in map(type, exog)):
+        chosen = [exog] if isinstance(exog, str) else list(exog)
+        extra = pd.concat([find_column(frame, name, "exog") for name in chosen], axis=1)
+        apart += chosen
+    elif exog is None:
+        extra = frame.iloc[:, :0]
+    elif np.ndim(exog) == 0 and not _has_names(exog):
+        raise SpecificationError(f"The second argument is exog. For lags, write lags={exog!r}.")
+    else:
+        by_label = all(isinstance(given, pd.Series | pd.DataFrame) for given in (endog, exog))
+        extra = align(as_table(exog, "exog", "exog{}"), frame.index, "exog", labelled=by_label)
+    frame = frame.set_axis(_periods(frame, dates))
+    own = frame.loc[:, ~frame.columns.isin(apart)]
+    names, exog_names = tuple(map(str, own.columns)), tuple(map(str, extra.columns))
+    if not names or not len(frame):
+        raise DataError(
+            f"The data have {len(frame):,} rows and {len(names)} series. Check how they were read."
+        )
+    check_limit("design_columns", len(names), f"There are {len(names):,} series", "Transpose them")
+    if both := [name for name in exog_names if name in names]:
+        raise DataError(f"{listing(both)} is both a series and in exog. Keep it in one of them.")
+    values = np.hstack([numbers(own), numbers(extra.set_axis(frame.index))])
+    span = _complete_span(values, names + exog_names, frame.index)
+    check_consecutive(frame.index[span], "A VAR")
+    _warn_of_skipped_rows(frame.index[span])
+    values, count = values[span], len(names)
+    flat = [name for name, column in zip(names, values.T, strict=False) if np.ptp(column) == 0]
+    if flat and len(values) > 1:
+        raise DataError(f"The series {listing(flat)} is constant. Leave it out of the VAR.")
+    single = any("float32" in str(dtype).lower() for dtype in (*own.dtypes, *extra.dtypes))
+    rounding = float(np.finfo(np.float32).eps) if single else 0.0
+    return Series(
+        values[:, :count], names, values[:, count:], exog_names, frame, span, labelled, rounding
+    )
+
+
+def _has_names(given: Any) -> bool:
+    return is_frame(given) or isinstance(given, Mapping | pd.Series)
+
+
+def as_table(given: Any, role: str, pattern: str, first: int = 0) -> pd.DataFrame:
+    """Return a frame; columns without names follow the pattern, numbered from ``first``."""
+    if isinstance(given, pd.Series):
+        return snapshot(given.to_frame(pattern.format(first) if given.name is None else given.name))
+    if _has_names(given):
+        return snapshot(given)
+    try:
+        table = pd.DataFrame(given, copy=True)
+    except (TypeError, ValueError):
+        raise DataError(
+            f"{role} must be a DataFrame or a matrix with a row per period and a column per "
+            f"variable, not this {type(given).__name__}."
+        ) from None
+    return table.set_axis([pattern.format(first + i) for i in range(table.shape[1])], axis=1)
+
+
+def numbers(table: pd.DataFrame) -> Array:
+    """Return a frame as floats, with NaN where a value is missing."""
+    matrix = np.empty(table.shape)
+    for position, name in enumerate(table.columns):
+        column = find_column(table, name)
+        values, absent = read_column(column)
+        if isinstance(values, pd.Categorical):
+            if ";" in str(name):
+                find_column(table, str(name).split(";")[0])
+            if as_dates(pd.Index(column)) is not None:
+                raise DataError(
+                    f"{name!r} holds dates, not a series. Pass dates={name!r}, or make it the index."
+                )
+        matrix[:, position] = as_numbers(values, str(name))
+        if absent is not None:
+            matrix[absent, position] = np.nan
+        check_finite(matrix[:, position], str(name), table.index)
+    return matrix
+
+
+def _periods(frame: pd.DataFrame, dates: Any) -> pd.Index:
+    if dates is None:
+        found = as_dates(frame.index)
+        return frame.index if found is None else found
+    given = pd.Index(along_rows(frame, dates, "dates"))
+    if (found := as_dates(given)) is not None:
+        return found.rename(given.name)
+    steps = np.diff(given) if pd.api.types.is_numeric_dtype(given.dtype) else np.zeros(1)
+    if len(steps) and not (steps.min() > 0 and steps.max() < 1.5 * steps.min()):
+        raise DataError(
+            f"dates ({listing(given[:4])}, ...) are neither dates nor numbers that rise in equal "
+            "steps. Convert them with pd.to_datetime, sort the rows, and fill any gaps."
+        )
+    return given
+
+
+def _complete_span(values: Array, names: Sequence[str], index: pd.Index) -> slice:
+    missing = np.isnan(values)
+    complete = np.flatnonzero(~missing.any(axis=1))
+    span = slice(int(complete[0]), int(complete[-1]) + 1) if len(complete) else slice(None)
+    if missing[span].any():
+        culprits = [name for name, bad in zip(names, missing[span].T, strict=True) if bad.any()]
+        rows = index[span][missing[span].any(axis=1)]
+        raise DataError(
+            f"{listing(culprits)} is missing inside the sample, in {len(rows):,} period(s): "
+            f"{listing(map(str, rows[:50]), 5)}. Dropping those would join periods that are not "
+            "adjacent, so fill them or use a stretch without gaps."
+        )
+    return span
+
+
+def _warn_of_skipped_rows(index: pd.Index) -> None:
+    if pd.api.types.is_integer_dtype(index.dtype) and index.is_monotonic_increasing:
+        steps = np.diff(index)
+        if len(steps) and steps.min() == 1 and steps.max() > 1 and as_dates(index) is None:
+            at = int(np.argmax(steps > 1))
+            warn(
+                f"The row labels jump from {index[at]} to {index[at + 1]}, as after dropna(), and "
+                "the VAR treats those rows as adjacent periods. Fill the gaps, or use "
+                "df.reset_index(drop=True) if there are none.",
+                DataWarning,
+            )
