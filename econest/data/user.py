@@ -14,7 +14,7 @@ import pandas as pd
 
 from econest.data.arrays import private
 from econest.data.columns import check_text, is_factor, read_column
-from econest.data.frames import align, is_frame, read_subset, snapshot
+from econest.data.frames import align, is_frame, read_subset, snapshot, unknown_column
 from econest.data.portable import ByValue
 from econest.data.sample import Sample, Selection, weight_columns
 from econest.errors import DataError, EconestError, SpecificationError, listing
@@ -256,7 +256,7 @@ def _strike_missing(held: _Held, frame: pd.DataFrame, selection: Selection, prob
     try:
         values = np.asarray(probe(chosen.lent()))
     except SpecificationError as error:
-        if causes := _text_words(frame) + _gap_words(gaps):
+        if causes := _name_words(frame, error.__cause__) or _text_words(frame) + _gap_words(gaps):
             raise FunctionOrData(f"{error} {causes}".strip()) from error.__cause__
         raise
     if not gaps or not values.ndim or len(values) != len(chosen):
@@ -267,11 +267,23 @@ def _strike_missing(held: _Held, frame: pd.DataFrame, selection: Selection, prob
         return
     before = selection.keep.copy()
     # Blame first the columns all of whose gaps show in the result.
-    for name, gap in sorted(gaps.items(), key=lambda item: (item[1] & ~broken).sum()):
+    for gap in sorted(gaps.values(), key=lambda gap: (gap & ~broken).sum()):
         mask = np.zeros(len(before), dtype=bool)
         mask[before] = gap & broken
         if (mask & selection.keep).any():
-            selection.strike(mask, name)
+            alike = [other for other in gaps if np.array_equal(gaps[other], gap)]
+            selection.strike(mask, " or ".join(alike[:5]))
+
+
+def _name_words(frame: pd.DataFrame, cause: BaseException | None) -> str:
+    """Explain a column that the function looked for in vain, or found twice."""
+    name = cause.args[0] if isinstance(cause, KeyError) and cause.args else None
+    if isinstance(cause, AttributeError) and isinstance(cause.obj, pd.DataFrame):
+        name = cause.name
+    if isinstance(name, str) and len(frame.columns) and name not in frame.columns:
+        return str(unknown_column(frame, name))
+    twice = frame.columns[frame.columns.duplicated()]
+    return f"The data have more than one column named {listing(twice)}." if len(twice) else ""
 
 
 def _text_words(frame: pd.DataFrame) -> str:

@@ -18,9 +18,9 @@ _PROBE = 0.1
 
 @dataclass(frozen=True)
 class Descent:
-    """One run: its points with their sums of squares, its end, and whether that is a minimum."""
+    """One run: its points, its end, and whether that is a minimum."""
 
-    path: list[tuple[Array, float]]
+    path: list[Array]
     end: Fit
     minimum: bool
     note: str = ""
@@ -35,7 +35,7 @@ def descend(
     ``rough`` is for a start that is close already, and stops within a standard error.
     """
     solved = residuals.linear & profile
-    path, damping, sizes = [(here.point, here.ssr)], 1e-9 if rough else 1e-3, np.zeros(len(solved))
+    path, damping, sizes = [here.point], 1e-9 if rough else 1e-3, np.zeros(len(solved))
     for _ in range(steps if here.ssr < np.inf else 0):
         jacobian = residuals.jacobian(here.point)
         if not np.isfinite(jacobian).all():
@@ -71,7 +71,7 @@ def descend(
         kept = (here.ssr - there.ssr) / promised
         damping = max(damping * (0.1 if kept > 0.6 else 0.5 if kept > 0.25 else 2.0), 1e-30)
         here = there
-        path.append((here.point, here.ssr))
+        path.append(here.point)
     return Descent(path, here, False, note)
 
 

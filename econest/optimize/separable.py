@@ -94,8 +94,8 @@ def _scaled(problem: Problem, point: Array) -> Array:
 def _replay(problem: Problem, run: Descent, x: Array, limit: int | None) -> Array:
     """Record the points of a run that improve on ``x``, and return the last."""
     best = problem.value(x)
-    for point, ssr in run.path:
-        value = -0.5 * ssr / problem.unit
+    for point in run.path:
+        value = problem.value(_scaled(problem, point))
         if value > best + 1e-13 * abs(best) and not _spent(problem, limit):
             x, best = _scaled(problem, point), value
             problem.record(x, value, step=1.0, note=run.note)

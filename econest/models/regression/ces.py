@@ -22,7 +22,7 @@ from econest.inference.effects.surface import Pull, Surface
 from econest.inference.estimates import Estimates
 from econest.inference.solution import Solution
 from econest.models.regression.aggregator import Aggregator
-from econest.models.regression.kmenta import ces_start
+from econest.models.regression.kmenta import ces_start, check_last_share
 from econest.numerics.blocks import Block
 from econest.numerics.functions import Affine, ParameterFunction, combine
 from econest.numerics.types import Array
@@ -216,6 +216,12 @@ class CES(LeastSquaresModel):
                 "or negative. Remove those rows or values."
             )
         return _Output(params, block, *self._parts(params, block))
+
+    def check_solution(self, solution: Solution) -> None:
+        """Raise if the last share is lost in rounding, where no search can be trusted."""
+        names = self.sample.names()
+        if solution.restriction is None:
+            check_last_share(1 - solution.params[1 : len(names)].sum(), names[-1])
 
     def maximize(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
         """Maximise within the bounds, of which that of the last share is no bound of a box."""

@@ -35,7 +35,7 @@ def ces_start(model: CES) -> Array:
         points = [point for _, point in fits]
         pilot = model.on_sample(replace(model.sample, rows=Rows(block, block.size)))
         with contextlib.suppress(SpecificationError):
-            point, record = maximize(Passes(pilot), points[0], Settings(None, "lm", 50, 0.1))
+            point, record = maximize(Passes(pilot), points[0], Settings(tol=1e-3))
             count = len(centre)
             if record.converged and not (model.bounded and point[1:count].sum() > 1):
                 points.insert(0, point)
@@ -96,13 +96,19 @@ def _in_units(model: CES, points: list[Array], centre: Array) -> Array:
         inner = Aggregator(-centre[None], point[1:count], float(point[count]))
         nu = point[-1] if model.returns == "variable" else 1.0
         shares = inner.elasticities[0]
-        if number == 0 and abs(shares[-1]) < 1e-11 < 1e-4 < abs(inner.shares[-1]):
-            raise DataError(
-                f"In these units the share of {model.sample.names()[-1]!r} is about "
-                f"{shares[-1]:.0e}, too small to be told from one less the others. Divide each "
-                "input by its mean, which leaves rho and the fit as they are."
-            )
+        if number == 0 and abs(inner.shares[-1]) > 1e-4:
+            check_last_share(shares[-1], model.sample.names()[-1])
         found = np.array([point[0] * np.exp(nu * inner.value[0]), *shares[:-1], *point[count:]])
         if np.isfinite(found).all():
             break
     return np.asarray(np.clip(found, model.lower, model.upper))
+
+
+def check_last_share(share: float, name: str) -> None:
+    """Refuse a last share so small that rounding the others would move the estimate."""
+    if 0 < abs(share) < 1e-10:
+        raise DataError(
+            f"In these units the share of {name!r} is about {share:.0e}, too small to be told from "
+            "one less the others. Put that input first, or divide each by its mean: neither "
+            "changes rho or the fit."
+        )
