@@ -151,7 +151,8 @@ class Rows:
 
     def sum(self, function: Callable[[Block], T]) -> T:
         """Add up ``function(block)``: numbers, arrays, or tuples of them, term by term."""
-        return self.reduce(function, _add)
+        total: T = self.reduce(function, _add)
+        return total
 
     def reduce(self, function: Callable[[Block], T], combine: Callable[[T, T], T]) -> T:
         """Fold ``function(block)`` over the blocks, in their order, by an associative rule."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
 from typing import Any, NoReturn, TypeAlias, TypeVar
@@ -19,13 +19,16 @@ T = TypeVar("T")
 Load: TypeAlias = Callable[[Any, int], Rows]
 """Turns a partition, a pandas frame given with its number, into the rows that are used."""
 
+Stage: TypeAlias = tuple[str, Callable[[Block], Array]]
+"""The name of an array, and the function that makes it from a block."""
+
 PLACE = "@place"
 """The array that says where in its partition each row comes from."""
 
 _PER_ROW = "A value for each row (a prediction, residual or score, or a median of them all)"
 _PER_ROW_REMEDY = (
-    "res.predict(ddf) gives predictions lazily, and pea(at={...}) takes values such as "
-    "ddf['x'].median_approximate().compute(). Otherwise make the model from ddf.compute()."
+    "Predict on a pandas frame, or for a linear or binary model lazily with res.predict(ddf); give "
+    "at= a number; or make the model from ddf.compute()."
 )
 
 
@@ -51,10 +54,36 @@ class Deferred:
     function: Callable[[Any, Rows], Any]
 
 
+class _OnDemand(Mapping[str, Any]):
+    """A block's arrays after some stages, each of which runs when it is first needed."""
+
+    def __init__(self, base: Block, stages: Sequence[Stage], made: dict[int, Any]) -> None:
+        self.base, self.stages, self.made = base, stages, made
+        self.latest = {name: number for number, (name, _) in enumerate(stages)}
+
+    def __getitem__(self, name: str) -> Any:
+        number = self.latest.get(name)
+        if number is None:
+            return self.base[name]
+        if number not in self.made:
+            before = _OnDemand(self.base, self.stages[:number], self.made)
+            self.made[number] = self.stages[number][1](Block(before, 0, self.base.size))
+        return self.made[number]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.latest or name in self.base
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(dict.fromkeys([*self.base, *self.latest]))
+
+    def __len__(self) -> int:
+        return len({*self.base, *self.latest})
+
+
 class Staged(Rows):
     """One partition's rows, with arrays that are made a block at a time and never held whole."""
 
-    def __init__(self, rows: Rows, stages: Sequence[tuple[str, Callable[[Block], Array]]]) -> None:
+    def __init__(self, rows: Rows, stages: Sequence[Stage]) -> None:
         super().__init__(rows.arrays, rows.size, rows.block_size)
         self.stages = stages
 
@@ -62,11 +91,8 @@ class Staged(Rows):
         """Yield ``function(block)`` for each block in turn; Dask has the threads."""
         step = self.block_size or self.size
         for start in range(0, self.size, step):
-            arrays = dict(Block(self.arrays, start, start + step))
-            block = Block(arrays, 0, min(step, self.size - start))
-            for name, stage in self.stages:
-                arrays[name] = stage(block)
-            yield function(block)
+            base = Block(self.arrays, start, min(start + step, self.size))
+            yield function(Block(_OnDemand(base, self.stages, {}), 0, base.size))
 
     def last(self, name: str) -> Any:
         """Return the array last attached under a name, without making any other."""
@@ -111,7 +137,7 @@ class PartitionedRows(Rows):
         sizes: Sequence[int],
         names: Iterable[str],
         block_size: int | None = BLOCK_ROWS,
-        stages: Sequence[tuple[str, Callable[[Block], Array]]] = (),
+        stages: Sequence[Stage] = (),
     ) -> None:
         super().__init__(dict.fromkeys(names, Elsewhere()), sum(sizes), block_size)
         self.source, self.sizes, self.stages = source, tuple(sizes), tuple(stages)
@@ -181,7 +207,7 @@ class PartitionedRows(Rows):
 
     def assign(self, **arrays: Any) -> Rows:
         """Return the rows with some `Deferred` arrays added or exchanged."""
-        rows = self
+        rows: PartitionedRows = self
         for name, array in arrays.items():
             if not isinstance(array, Deferred):
                 raise needs_memory(f"Setting {name!r} from an array")

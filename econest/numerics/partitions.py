@@ -6,11 +6,14 @@ import io
 import pickle
 import uuid
 from collections.abc import Callable, Iterable, Sequence
+from contextvars import copy_context
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from econest.errors import DataError, EconestError, SpecificationError, held_warnings, warn
+from econest.numerics.threads import _work as as_worker
 from econest.numerics.threads import single_threaded_blas
 
 T = TypeVar("T")
@@ -105,7 +108,7 @@ class Source:
 
     def __init__(self, frame: Any, columns: Sequence[Any] = ()) -> None:
         # Assigning a column changes a Dask frame in place.
-        self.frame = None if frame is None else frame.copy()
+        self.frame: Any = None if frame is None else frame.copy()
         self.columns = tuple(columns)
         self.origin = getattr(frame, "_name", None)
         self._added: dict[str, Any] = {}
@@ -205,7 +208,7 @@ class Source:
 
         try:
             get = get_scheduler(collections=[self.frame])
-            return list(get({**self._tasks()[0], **tasks}, wanted))
+            return list(get(self._tasks()[0] | tasks, wanted))
         except Exception as error:
             if isinstance(cause := error.__cause__ or error, EconestError):
                 raise cause from None
@@ -236,14 +239,15 @@ class Source:
 def _visit(function: Shipped, frame: Any, number: int) -> tuple[Any, Any, Any, Any]:
     with held_warnings() as held, single_threaded_blas(), np.errstate(all="ignore"):
         try:
-            return function(frame, number), None, held, _witness(frame)
+            found = copy_context().run(as_worker, partial(function, frame), number)
+            return found, None, held, _witness(frame)
         except EconestError as error:
             return None, error, held, _witness(frame)
 
 
 def _witness(frame: Any) -> dict[Any, float]:
     """Return figures that change with a partition's numbers, but not with the order of its rows."""
-    found = {None: float(len(frame))}
+    found: dict[Any, float] = {None: float(len(frame))}
     for name, column in frame.items():
         if isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
             values = column.to_numpy(dtype=float)

@@ -111,4 +111,4 @@ def group_products(
     found = _by_way(
         rows, ids, ways, lambda part: part.gather(values), lambda p: outer_product(p[1]), buckets
     )
-    return [(sum(part[0] for part in parts), sum(part[1] for part in parts)) for parts in found]
+    return [(sum(n for n, _ in way), np.sum([product for _, product in way], 0)) for way in found]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import inspect
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -152,7 +151,7 @@ class _WideLearner(_Learner):
         name = name.removeprefix("nan")
         option = {"std": "ddof", "var": "ddof", "quantile": "q", "percentile": "q"}.get(name)
         if option == "q" and len(args) == 1:
-            args, options = (), {**options, "q": args[0]}
+            options["q"], args = args[0], args[1:]
         if args or set(options) - {option} or np.ndim(self._run(owner)) != 1:
             raise self._refusal()
         if name == "len":
@@ -176,14 +175,14 @@ class _WideLearner(_Learner):
         if name not in ("Center", "Standardize", "BS", "CR", "CC", "TE") or not node.args:
             raise self._refusal()
         args, options = self._given(node)
-        data = [self._complete(part) for part in node.args[: None if name == "TE" else 1]][0]
+        data, *_ = map(self._complete, node.args[: None if name == "TE" else 1])
         transform, moments = kind(), data.moments
         bind = inspect.signature(transform.memorize_chunk).bind
         given = {**self.factor.guarded(lambda: bind(*args, **options)).arguments, **options}
         stand_in = args[0]
         if name == "Center":
             stand_in = np.array([moments.mean])
-        elif name != "Standardize" and name != "TE":
+        elif name in ("BS", "CR", "CC"):
             stand_in = self._for_knots(data, name, given)
         self.factor.guarded(lambda: transform.memorize_chunk(stand_in, *args[1:], **options))
         self.factor.guarded(transform.memorize_finish)
@@ -216,10 +215,8 @@ class _WideLearner(_Learner):
             return ends
         if name != "BS":
             return data.distinct()
-        work: Callable[[], int] = lambda: int(  # noqa: E731
-            given["df"] - given.get("degree", 3) - bool(given.get("include_intercept"))
-        )
-        inner = self.factor.guarded(work)
+        degree, constant = given.get("degree", 3), bool(given.get("include_intercept"))
+        inner = self.factor.guarded(lambda: int(given["df"] - degree - constant))
         return np.asarray(data.quantiles(np.linspace(0, 1, inner + 2))) if inner > 0 else ends
 
 

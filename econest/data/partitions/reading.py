@@ -65,7 +65,7 @@ class Reader:
     ) -> tuple[Source, Self]:
         """Return the source of all the columns needed, and their reader."""
         check_choice("missing", missing, ("drop", "raise"))
-        header, names = source.header(), {}
+        header, names = source.header(), dict[str, Any]()
         source = source.reading(variable.column for variable in inputs.used)
         for role, column in given.items():
             if isinstance(column, str) and role == "subset":
@@ -139,10 +139,9 @@ def _inspect(
     for variable in reader.inputs.used:
         name = slot(variable.key)
         columns.check_finite(block[name], variable.key, index)
-        texts[name] = distinct(arrays[name], most) if columns.is_factor(arrays[name]) else None
-        if texts[name] is None:
-            texts[name] = block[name][:1].copy()
-        elif isinstance(frame[variable.column].dtype, pd.CategoricalDtype):
+        text = columns.is_factor(arrays[name])
+        texts[name] = distinct(arrays[name] if text else block[name][:1], most)
+        if isinstance(frame[variable.column].dtype, pd.CategoricalDtype):
             kinds[name] = arrays[name].dtype
     picked = np.unique(np.linspace(0, block.size - 1, min(few, block.size)).astype(int))
     for code, factor in factors.items() if block.size else ():
