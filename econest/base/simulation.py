@@ -80,7 +80,7 @@ class SimulationMeasures(Results):
             f"With {self.model.draws} draws, simulation noise is up to {share.max():.0%} of the "
             f"standard error of {listing(np.array(self._names)[large])}. The errors "
             f"{'include it, and would be smaller without' if counted else 'leave it out'}. "
-            "Use more draws.",
+            + getattr(self.model, "noise_remedy", "Use more draws."),
             SimulationWarning,
         )
 

@@ -1,0 +1,208 @@
+"""The method of simulated moments for choice models."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from econest.base.moment_results import MomentResults
+from econest.base.moments import MomentEstimator
+from econest.base.simulation import SimulationMeasures
+from econest.base.specification import constructor
+from econest.base.weighting import Weighting
+from econest.inference.solution import Scorer, Solution
+from econest.models.choice.conditional import ConditionalLogit
+from econest.models.choice.mixed import MixedLogit
+from econest.models.choice.mixed_results import MixingMeasures
+from econest.models.choice.model import Derived
+from econest.models.choice.msm_instruments import ideal, interior, read_instruments
+from econest.models.choice.nested import NestedLogit
+from econest.models.choice.probit import MultinomialProbit
+from econest.models.choice.probit_results import ErrorMeasures
+from econest.models.choice.wrapped import WrappedMeasures, Wrapper, finely, holding, require_model
+from econest.numerics.blocks import Block
+from econest.numerics.evaluation import Evaluation, Need
+from econest.numerics.functions import ParameterFunction
+from econest.numerics.linalg import symmetric
+from econest.numerics.types import Array
+from econest.optimize.driver import Settings
+
+
+class MSMResults(WrappedMeasures, MomentResults):
+    """The results of a choice model fitted by the method of moments."""
+
+
+class MixedMSMResults(SimulationMeasures, MSMResults, MixingMeasures):
+    """The results of a mixed logit fitted by simulated moments."""
+
+
+class ProbitMSMResults(SimulationMeasures, MSMResults, ErrorMeasures):
+    """The results of a multinomial probit fitted by simulated moments."""
+
+
+_RESULTS = {
+    MixedLogit: MixedMSMResults,
+    MultinomialProbit: ProbitMSMResults,
+    ConditionalLogit: MSMResults,
+    NestedLogit: MSMResults,
+}
+
+
+class MSM(Wrapper, MomentEstimator):
+    """McFadden's method of simulated moments: Σ_n Σ_j (d_nj − P̌_nj) z_nj = 0.
+
+    The simulated probabilities P̌ enter linearly, so the estimate is consistent for any fixed
+    number of draws R. The standard errors include the noise of the draws, which multiplies the
+    variance by at most about 1 + 1/R. In a panel they are clustered by person, and the moments use
+    each choice's own probability, not that of the sequence, which costs efficiency.
+
+    Parameters
+    ----------
+    choice_model : MixedLogit or MultinomialProbit
+        With the draws that simulate P̌. A `ConditionalLogit` or `NestedLogit` gives the method of
+        moments with exact probabilities.
+    instruments : str, list of str, DataFrame or array, optional
+        Terms in the three parts of a choice formula, constants included unless ``| 0`` removes
+        them; or column names, or columns along the long data, to which nothing is added. By
+        default they are ∂log P/∂θ at a first estimate, from 512 draws that are independent of the
+        model's. Those are nearly ideal, and identify the parameters exactly, so leave no J test.
+    steps, weight_type, weight_kwds, center, initial_weight
+        As in `GMM`.
+
+    Notes
+    -----
+    The fit begins with one by simulated likelihood, for the start values, the first weight and the
+    default instruments.
+    """
+
+    _prepared = False
+
+    @constructor
+    def __init__(
+        self,
+        choice_model: Any,
+        instruments: Any = None,
+        *,
+        steps: int | str = 2,
+        weight_type: str = "robust",
+        weight_kwds: Mapping[str, Any] | None = None,
+        center: bool = False,
+        initial_weight: Any = None,
+    ) -> None:
+        named = "MixedLogit, MultinomialProbit, ConditionalLogit or NestedLogit"
+        require_model(choice_model, tuple(_RESULTS), "MSM", named)
+        sample, own = choice_model.sample, choice_model.param_names
+        weighting = Weighting.read(sample, steps, weight_type, weight_kwds, center, initial_weight)
+        given = None if instruments is None else read_instruments(sample, instruments)
+        super().__init__(own, sample, own if given is None else given[0], weighting)
+        self._hold(choice_model if given is None else holding(choice_model, instruments=given[1]))
+        self.smooth = choice_model.smooth
+        self.results_class = next(v for k, v in _RESULTS.items() if isinstance(choice_model, k))
+
+    def _prepare(self, first: Array | None = None) -> None:
+        """Find the first estimate and the default instruments, when they are first needed."""
+        if self._prepared:
+            return
+        model, default = self.choice_model, "instruments" not in self.rows
+        fine = finely(model) if default or first is None else model
+        if first is None:
+            first = interior(fine, fine.maximize(Settings(), None).params)
+        if default:
+            names, values = ideal(fine, first)
+            self.moment_names = tuple(names)
+            self._hold(holding(model, instruments=values))
+        self._start, self._prepared = first, True
+
+    def start_values(self) -> Array:
+        """Return the first estimate, by simulated likelihood."""
+        self._prepare()
+        return super().start_values()
+
+    def conditioned(self) -> tuple[Self, Array | None]:
+        """Return the estimator in the choice model's well-conditioned coordinates."""
+        self._prepare()
+        return super().conditioned()
+
+    def evaluate(self, params: Array, need: Need) -> Evaluation:
+        """Return n Q_n and, as far as needed, its gradient and one curvature."""
+        self._prepare()
+        return super().evaluate(params, need)
+
+    def scorer(self, params: Array) -> Scorer:
+        """Return the function that gives a block's scores, −G′W g_i."""
+        self._prepare()
+        return super().scorer(params)
+
+    def fitted_state(self) -> dict[str, Array]:
+        """Return the weight of the last step, and the first estimate."""
+        return {**super().fitted_state(), "first": self._start}
+
+    def with_state(self, state: Mapping[str, Array]) -> Self:
+        """Return the estimator as the fit left it."""
+        twin = super().with_state(state)
+        twin._prepare(state["first"])
+        return twin
+
+    def _probabilities(self, params: Array, block: Block, jacobian: bool) -> Derived:
+        model = self.choice_model
+        unbiased = getattr(model, "unbiased_probabilities", model.probabilities)
+        return unbiased(params, block, jacobian)  # type: ignore[no-any-return]
+
+    def block_moments(self, params: Array, block: Block) -> Array:
+        """Return each person's residuals times the instruments, summed over their cases."""
+        offered, instruments = block["available"], block["instruments"]
+        chosen = offered & (np.arange(offered.shape[2]) == block["endog"][..., None])
+        residuals = chosen - self._probabilities(params, block, False)[0]
+        flat = instruments.reshape(block.size, -1, instruments.shape[3])
+        return np.asarray((residuals.reshape(block.size, 1, -1) @ flat)[:, 0])
+
+    def moment_jacobian(self, params: Array) -> Array:
+        """Return the exact derivative of the mean moments."""
+
+        def part(block: Block) -> Array:
+            slopes = np.reshape(self._probabilities(params, block, True)[1], (-1, len(params)))  # type: ignore[arg-type]
+            return np.asarray(
+                block.weighted(block["instruments"]).reshape(len(slopes), -1).T @ slopes
+            )
+
+        return -self.rows.sum(part) / self.nobs
+
+    def moment_bend(self, params: Array, pull: Array) -> Array:
+        """Return the Hessian of ``pull @ mean_moments``, which vanishes where the moments hold."""
+        if self.nobs * abs(pull @ self.gaps(params)) < 1e-11:
+            return np.zeros((len(params), len(params)))
+        steps = self.difference_steps(params)
+        slopes = [
+            pull @ (self.moment_jacobian(params + move) - self.moment_jacobian(params - move))
+            for move in np.diag(steps)
+        ]
+        return symmetric(np.array(slopes) / (2 * steps[:, None]))
+
+    def difference_steps(self, params: Array) -> Array:
+        """Return steps that move the probabilities by about 1e-5 of themselves."""
+        model = self.choice_model
+        sizes = np.sqrt(self.rows.sum(lambda block: model.expected(params, block)).diagonal())
+        usual = 1e-5 * np.sqrt(self.total_weight) / np.where(sizes > 0, sizes, np.inf)
+        # A deviation near zero moves nothing, yet is curved on the scale of its first estimate.
+        widest = np.where(self.lower == 0, 1e-3 * np.abs(self._start), np.inf)
+        return np.asarray(np.minimum(np.where(usual > 0, usual, 1e-5), widest))
+
+    def first_weight(self, start: Array) -> Array:
+        """Return the efficient weight at the first estimate."""
+        return self.efficient_weight(start)
+
+    def maximize(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        """Minimise under the weight as it stands."""
+        if settings.tol is None and not self.smooth:
+            # Each draw puts a kink in the moments.
+            settings = replace(settings, tol=1e-3)
+        return self._signed(super().maximize(settings, restriction))
+
+    def estimate(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        """Run the steps of GMM, unless the data cannot determine an estimate."""
+        self._require_estimate(restriction)
+        self._prepare()
+        return super().estimate(settings, restriction)

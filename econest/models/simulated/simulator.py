@@ -1,0 +1,181 @@
+"""A user's simulator: the draws that it gets, and the checks of what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from econest.base.estimator import ExtremumEstimator
+from econest.data.portable import UserFunction
+from econest.data.sample import Sample
+from econest.data.user import is_rowwise, read_user_data, user_data
+from econest.draws.simulation import Draws, as_draws
+from econest.errors import SpecificationError, check_choice, check_count
+from econest.models.custom.reading import named_start
+from econest.numerics.blocks import Block
+from econest.numerics.types import Array
+from econest.optimize.start import read_start
+
+
+def _stacked(function: Callable[..., Any], names: list[str], *arguments: Any) -> Any:
+    """Call a simulator, take a dict as columns, and note their names the first time."""
+    found = function(*arguments)
+    if isinstance(found, Mapping | pd.DataFrame):
+        names[:] = names or map(str, found)
+    if not isinstance(found, Mapping):
+        return found
+    columns = [np.asarray(column) for column in found.values()]
+    if any(column.ndim > 1 for column in columns):
+        columns = list(np.broadcast_arrays(*(c if c.ndim > 1 else c[:, None] for c in columns)))
+    return np.stack(columns, axis=1)
+
+
+class UserSimulator(ExtremumEstimator):
+    """A model whose function ``f(params, data, draws)`` gets the same draws at every call.
+
+    Attributes
+    ----------
+    draws : Draws
+    dim : int
+    """
+
+    draws: Draws
+    dim: int
+    _expected: str
+    """What the function must return, with ``{n}`` and ``{r}`` for the rows and the draws."""
+    _most_axes: int
+
+    def _read(
+        self,
+        role: str,
+        function: Callable[..., Any],
+        data: Any,
+        start: Any,
+        recipe: tuple[Draws | int | None, int, str],
+        options: Mapping[str, Any],
+    ) -> tuple[dict[str, Any], Sample]:
+        """Keep the function and the recipe of its draws; return the start values and the data."""
+        draws, dim, distribution = recipe
+        self.draws, self.dim = as_draws(draws), check_count("dim", dim)
+        self.distribution = check_choice("distribution", distribution, ("normal", "uniform"))
+        self._labels: list[str] = []
+        stacked = partial(_stacked, function, self._labels) if callable(function) else function
+        self._function = UserFunction(stacked, role)
+        values = named_start(start, positional=True)
+        point = read_start(list(values.values()), list(values), lambda: np.empty(0))
+        size = read_user_data(data, **{**options, "missing": "drop"}).rows.size
+        return values, read_user_data(data, probe=partial(self._alike, point, size), **options)
+
+    def _made(self, draws: Draws, size: int) -> Array:
+        make = draws.normal if self.distribution == "normal" else draws.uniform
+        return make(size, self.dim)
+
+    def _alike(self, params: Array, size: int, data: Any) -> Array:
+        """Call the function with one set of draws for all the rows, so that only data matter."""
+        shared = self._made(self.draws, 1)
+        return self._call(params, data, np.broadcast_to(shared, (size, *shared.shape[1:])))
+
+    def _call(self, params: Array, data: Any, draws: Array) -> Array:
+        lent = draws.view()
+        lent.flags.writeable = False
+        try:
+            return self._function(params, data, lent)
+        except SpecificationError as error:
+            raise SpecificationError(
+                f"{error} Its draws have shape {draws.shape}: observations × dim × draws."
+            ) from error.__cause__
+
+    def _hold(self, draws: Draws) -> None:
+        self.draws = draws
+        rows = self.rows.assign(draws=self._made(draws, self.rows.size))
+        self.sample = replace(self.sample, rows=rows)
+
+    def with_draws(self, draws: Draws | int) -> Self:
+        """Return the same model with other draws; a whole number is that many Sobol draws."""
+        twin = self.on_sample(self.sample)
+        twin._hold(as_draws(draws))
+        if self.specification is not None:
+            arguments = {**self.specification.arguments, "draws": twin.draws}
+            twin.specification = replace(self.specification, arguments=arguments)
+        return twin
+
+    def _examine(self, params: Array, sample: Sample) -> tuple[int, ...]:
+        """Find which axis of the result runs over draws, if any; return the shape of the rest."""
+        size, count = sample.rows.size, self.draws.n
+        data, draws = partial(user_data, sample.rows.whole()), self._made(self.draws, size)
+        first = self._call(params, data(), draws)
+        self._require_same(first, self._call(params, data(), draws))
+        axes = [axis for axis in range(1, first.ndim) if first.shape[axis] == count]
+        if axes and len(first) == size:
+            # An axis may be as long as the draws by chance: only theirs grows with them.
+            try:
+                more = self._call(params, data(), draws[..., np.arange(count + 1) % count]).shape
+            except SpecificationError:
+                more = ()
+            if len(more) == first.ndim and more[0] == size:
+                axes = [axis for axis in axes if more[axis] == count + 1]
+        self._axis = axes[0] if axes else None
+        rest = tuple(n for axis, n in enumerate(first.shape) if axis != self._axis)
+        shaped = rest[:1] == (size,) and len(axes) < 2 and len(rest) <= 2 and first.size
+        if not shaped or (self._most_axes == 1 and rest[1:] not in ((), (1,))):
+            raise self._misshapen(first, size, count)
+        return rest[1:]
+
+    def _misshapen(self, found: Array, size: int, count: int) -> SpecificationError:
+        return SpecificationError(
+            f"Your function {self._function.role} returned an array of shape {found.shape}. Given "
+            f"draws of shape {(size, self.dim, count)}, observations × dim × draws, it must return "
+            f"{self._expected.format(n=size, r=count)}."
+        )
+
+    def _require_same(self, first: Array, second: Array) -> None:
+        if first.shape != second.shape or not np.allclose(first, second, 1e-12, 0, equal_nan=True):
+            raise SpecificationError(
+                f"Your function {self._function.role} gave different values on the same draws and "
+                "parameters, so it has no optimum to find. Make no random numbers inside it: take "
+                "them all from its argument draws, and raise dim if you need more."
+            )
+
+    def _settle(self, params: Array) -> None:
+        """Make the draws, and withdraw the bootstrap if the function's rows do not follow data."""
+        self._hold(self.draws)
+        generic = np.clip(np.where(params == 0, 1e-3, params), self.lower, self.upper)
+        if not is_rowwise(self.sample, partial(self._alike, generic, self.rows.size)):
+            self.offers = self.offers - {"resample"}
+
+    def _simulate(self, params: Array, block: Block, width: int) -> Array:
+        """Return the function's values as observations × ``width`` × draws, or × 1."""
+        draws = block["draws"]
+        found = self._call(params, user_data(block), draws)
+        each = 1 if self._axis is None else draws.shape[2]
+        if found.shape[:1] != (block.size,) or found.size != block.size * width * each:
+            raise self._misshapen(found, block.size, draws.shape[2])
+        if self._axis is not None:
+            found = np.moveaxis(found, self._axis, -1)
+        return found.reshape(block.size, width, each)
+
+    def _jumps(self, values: Callable[[Array], Array], params: Array) -> list[str]:
+        """Name the parameters in which some column of values moves only by jumps."""
+        sizes = np.maximum(np.abs(params), 0.1) * np.where(self.upper - params < 1, -1, 1)
+        sizes = np.clip(params + sizes, self.lower, self.upper) - params
+        names, near = [], params + 0.0137 * sizes
+        with np.errstate(all="ignore"):
+            centre = values(near)
+            for name, move in zip(self.param_names, np.diag(sizes), strict=True):
+                far = values(near + move / 5)
+                moved = np.abs(far - centre) > 1e-5 * np.abs(centre).mean(axis=0)
+                still = values(near + 1e-8 * move) == centre
+                still &= values(near + (0.2 + 1e-8) * move) == far
+                if ((moved & still).sum(axis=0) > 0.9 * moved.sum(axis=0)).any():
+                    names.append(name)
+        return names
+
+    @property
+    def precision(self) -> float:
+        """How close Newton-like methods go, in standard errors: a pass is never cheap."""
+        return 1e-6
