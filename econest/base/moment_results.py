@@ -188,7 +188,7 @@ class MomentResults(Results):
         return large._lr(larger, under, ", ".join(null.labels), large._cautions(null))
 
     def _agrees_with(self, small: MomentResults, point: Array) -> bool:
-        """Tell whether this model, at another's estimate, is allowed and has the other's moments."""
+        """Tell whether this model allows another's estimate, and has its moments there."""
         mine, theirs, restriction = self.model, small.model, self._solution.restriction
         same = sorted(mine.moment_names) == sorted(theirs.moment_names)
         if not same or not set(small._names) <= set(self._names):

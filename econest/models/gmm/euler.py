@@ -64,7 +64,9 @@ class EulerEquation(NonlinearIV):
         missing: str = "drop",
         collinear: str = "raise",
     ) -> None:
-        assets = list(returns) if isinstance(returns, list | tuple | pd.Index) else [returns]
+        assets: list[Any] = (
+            list(returns) if isinstance(returns, list | tuple | pd.Index) else [returns]
+        )
         columns = [growth, *assets]
         named = all(isinstance(column, str) for column in columns)
         if not assets or not named or len(set(columns)) < len(columns):

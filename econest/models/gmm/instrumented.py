@@ -230,6 +230,15 @@ class InstrumentedModel(MomentEstimator):
             )
         return factor.inverse()
 
+    def efficient_weight(self, params: Array) -> Array:
+        """Return the inverse of S, unless a moment's variance is mere rounding."""
+        variance = self.variance(params)
+        for columns, place in [] if self.layout.summed else self.layout.links:
+            ratios = variance.diagonal()[place] / self.gram.diagonal()[columns]
+            exact = place.start + np.flatnonzero(np.abs(ratios) < 1e-16 * ratios.max())
+            variance[exact], variance[:, exact] = 0.0, 0.0
+        return self.weighting.invert(variance, self.moment_names, self.moment_basis)
+
     def _residual_level(self, params: Array) -> Array | float:
         if not self.weighting.center:
             return 0.0
