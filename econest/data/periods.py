@@ -95,15 +95,16 @@ def following(index: pd.Index, steps: int) -> pd.Index:
 
 
 def _offset(index: pd.DatetimeIndex) -> pd.DateOffset | pd.Timedelta:
-    frequency = index.freq or (pd.infer_freq(index) if len(index) > 2 else None)
-    if frequency is not None:
-        return pd.tseries.frequencies.to_offset(frequency)
+    if index.freq is not None:
+        return index.freq
     step = (index[1:] - index[:-1]).median()
-    if step.days >= 20:
-        months = round(step.days / 30.44)
-        ends = index.is_month_end.all()
-        return pd.offsets.MonthEnd(months) if ends else pd.DateOffset(months=months)
-    return pd.offsets.BDay() if step.days == 1 and index.dayofweek.max() < 5 else step
+    if step.days < 20:
+        return pd.offsets.BDay() if step.days == 1 and index.day_of_week.max() < 5 else step
+    months, offsets = round(step.days / 30.44), pd.offsets
+    for kind in (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd):
+        if all(map(kind().is_on_offset, index[-24:])):
+            return kind(months)
+    return pd.DateOffset(months=months)
 
 
 def check_consecutive(index: pd.Index, purpose: str) -> None:
@@ -131,7 +132,7 @@ def check_consecutive(index: pd.Index, purpose: str) -> None:
         steps = np.diff(index.to_numpy(dtype="datetime64[s]")) / np.timedelta64(1, "D")
         if steps.min() >= 20:
             steps = np.diff(index.year * 12 + index.month)
-        every_day = index.dayofweek.nunique() == 7
+        every_day = index.day_of_week.nunique() == 7
         trading = 0.9 < steps.min() < 1.1 and not every_day
         gaps = steps > (7 if trading else 1.5 * steps.min())
     if gaps.any():

@@ -3,20 +3,21 @@ import numpy as np
 import econest as ee
 from tests.cases import Case
 
-SERIES = ["dln_inv", "dln_inc", "dln_consump"]
 FREE = np.nan
 
 
 def growth():
-    return ee.datasets.load("lutkepohl")[SERIES].dropna()
+    data = ee.datasets.load("macrodata")
+    rates = np.log(data[["realgdp", "realcons", "realinv"]]).diff()
+    return rates.set_axis(["gdp", "con", "inv"], axis=1).join(data["tbilrate"]).dropna()
 
 
 def reduced(frame):
-    return ee.VAR(frame, lags=1)
+    return ee.VAR(frame, exog="tbilrate", lags=1)
 
 
 def short_run(frame):
-    a = [[1, 0, 0], [0, 1, 0], [FREE, FREE, 1]]
+    a = [[1, 0, 0], [FREE, 1, 0], [FREE, FREE, 1]]
     return ee.SVAR(reduced(frame).fit(), A=a, B=np.diag([FREE] * 3))
 
 
@@ -25,11 +26,11 @@ def long_run(frame):
 
 
 def case(name, build, null):
-    return Case(name, growth, build, "dln_inv", "dln_inc", null, options=(), ordered=True)
+    return Case(name, growth, build, "gdp", "tbilrate", null, options=(), ordered=True)
 
 
 CASES = [
-    case("VAR", reduced, "dln_inv:L1.dln_inc = 0"),
-    case("SVAR", short_run, "A:dln_consump:dln_inv = 0"),
-    case("SVAR, long run", long_run, "long_run:dln_inc:dln_inv = 0"),
+    case("VAR", reduced, "gdp:L1.inv = 0"),
+    case("SVAR", short_run, "A:con:gdp = -0.5"),
+    case("SVAR, long run", long_run, "long_run:inv:con = 0"),
 ]

@@ -75,7 +75,7 @@ class Kronecker(Covariance):
         return "<Kronecker covariance>"
 
     @cached_property
-    def inner(self) -> Array:  # type: ignore[override]
+    def inner(self) -> Array:
         """The full matrix, formed on first use."""
         left, right, omega = (m @ m.T for m in (self._equations, self._regressors, self._omega))
         return np.asarray(linalg.block_diag(np.kron(left, right), omega))

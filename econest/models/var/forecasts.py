@@ -47,7 +47,8 @@ class ForecastInterval(Displayed, tuple[Any, Any, Any]):
     @property
     def _heading(self) -> str:
         included = "included" if self.parameter_uncertainty else "not included"
-        return f"Forecasts with {100 * (1 - self.alpha):g}% intervals, parameter uncertainty {included}"
+        level = f"{100 * (1 - self.alpha):g}%"
+        return f"Forecasts with {level} intervals, parameter uncertainty {included}"
 
     def summary_frame(self) -> pd.DataFrame:
         """Return a row for each series and period."""
@@ -62,7 +63,7 @@ class ForecastInterval(Displayed, tuple[Any, Any, Any]):
 class _Path(NamedTuple):
     values: Array
     regressors: Array
-    index: pd.Index | None
+    dates: pd.Index | None
 
 
 class Forecasts(Process):
@@ -158,7 +159,7 @@ class Forecasts(Process):
         """
         path = self._path(y, steps, exog_future)
         self._doubts("its forecasts do not settle down")
-        return self._dated(path.values, path.index)
+        return self._dated(path.values, path.dates)
 
     def forecast_interval(
         self,
@@ -189,7 +190,7 @@ class Forecasts(Process):
                 jacobian[:, : self._pi.size] = slopes.reshape(self.neqs, -1)
                 variances[step] += self._covariance.variances(jacobian)
         parts = [path.values + side * reach * np.sqrt(variances) for side in (0, -1, 1)]
-        dated = [self._dated(part, path.index) for part in parts]
+        dated = [self._dated(part, path.dates) for part in parts]
         return ForecastInterval.of(dated, alpha, parameter_uncertainty)
 
     def mse(self, steps: int) -> Array:
@@ -198,9 +199,33 @@ class Forecasts(Process):
         with np.errstate(all="ignore"):
             return np.cumsum(responses @ algebra.flip(responses), axis=0)
 
-    def forecast_cov(self, steps: int = 1) -> Array:
-        """Return `mse`, under its other name in statsmodels."""
-        return self.mse(steps)
+    def forecast_cov(self, steps: int = 1, method: str = "mse") -> Array:
+        """Return `mse`; ``"auto"`` adds the error of the estimates, averaged over origins.
+
+        That is Lütkepohl's Ω(h)/T, for a stable VAR with at most a constant and no constraints.
+        """
+        total = self.mse(steps)
+        if check_choice("method", method, ("mse", "auto")) == "mse":
+            return total
+        fixed, count = self.model.k_exog, self.neqs
+        if fixed > (self.trend != "n") or self._solution.restriction or not self._request.classical:
+            raise SpecificationError(
+                "method='auto' takes no trend, exog, constraints or robust covariance. Use "
+                "forecast_interval(parameter_uncertainty=True)."
+            )
+        self._require_stable("its regressors have no moments to average over")
+        # The regressors move on by this matrix; in their orthonormal basis traces are dot products.
+        upper, advance = self.model.root[:-count, :-count], np.eye(len(self._pi), k=count)
+        advance[:fixed] = np.eye(fixed, len(advance))
+        advance[:, fixed : fixed + count] = self._pi[:, : len(advance) - fixed]
+        advance = upper @ advance @ algebra.inverse(upper)
+        powers = np.array([np.linalg.matrix_power(advance, i).ravel() for i in range(steps)])
+        traces, responses = powers @ powers.T / self.nobs, self.orth_ma_rep(steps)
+        for step in range(steps):
+            back = responses[step::-1]
+            mixed = np.tensordot(traces[: step + 1, : step + 1], back, 1)
+            total[step] += (mixed @ algebra.flip(back)).sum(axis=0)
+        return total
 
     def plot_forecast(
         self,

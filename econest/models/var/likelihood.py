@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import linalg
@@ -12,11 +12,10 @@ from scipy import linalg
 from econest.base.likelihood import LikelihoodModel
 from econest.data.sample import Sample
 from econest.errors import SpecificationError
-from econest.inference.covariance import Request
 from econest.inference.solution import Sandwich, Solution
 from econest.models.var import algebra
 from econest.models.var.algebra import pack, unpack, vech
-from econest.models.var.covariance import SystemRequest, per_equation
+from econest.models.var.covariance import per_equation
 from econest.models.var.order import checked_root
 from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
@@ -174,11 +173,6 @@ class GaussianSystem(LikelihoodModel):
         meat, split = bread.copy(), self.neqs * len(self.regressors)
         meat[:split, :split] *= self.nobs / (self.nobs - per_equation(solution))
         return Sandwich(bread, meat)
-
-    def read_covariance(self, cov_type: str | None, options: Any) -> Request:
-        """Check a ``cov_type`` and its options; None means the model's default."""
-        request = super().read_covariance(cov_type, options)
-        return SystemRequest(request.name, request.options)
 
     def observations_needed(self, n_params: int) -> int:
         """Return the fewest periods that give Ω full rank."""

@@ -46,6 +46,19 @@ def shares(decomp: Array, names: Sequence[str], ax: Any) -> Array:
     return _titled(panels, "Shares of forecast error variance, by shock", ax)
 
 
+def correlations(values: Array, names: Sequence[str], limit: float, title: str, ax: Any) -> Array:
+    """Draw correlations that go by lag (from 1), series and lagged series."""
+    panels, lags = plots.grid(len(names), len(names), ax), np.arange(1, len(values) + 1)
+    for (row, column), panel in np.ndenumerate(panels):
+        xlabel = "Lag" if row == len(names) - 1 else ""
+        plots.bars(pd.DataFrame(values[:, row, column], lags), xlabel=xlabel, ax=panel)
+        for level in (-limit, limit):
+            panel.axhline(level, color=plots.GUIDE, linewidth=0.8, linestyle=":")
+        panel.set_ylim(np.array([-1.1, 1.1]) * max(np.abs(values).max(), limit))
+        panel.set_title(plots.plain(f"{names[row]}, lagged {names[column]}"), fontsize="medium")
+    return _titled(panels, title, ax)
+
+
 def forecasts(
     past: pd.DataFrame, future: pd.Index, parts: Sequence[Array], title: str, ax: Any
 ) -> Array:

@@ -11,10 +11,10 @@ from scipy import linalg
 
 from econest.base.likelihood import LikelihoodResults
 from econest.errors import InferenceWarning, SpecificationError, check_count, warn
-from econest.inference.covariance import Covariance
+from econest.inference.covariance import Covariance, Request
 from econest.inference.solution import Solution
 from econest.models.var import algebra
-from econest.models.var.covariance import Kronecker, per_equation
+from econest.models.var.covariance import Kronecker, SystemRequest, per_equation
 from econest.numerics.types import Array
 
 
@@ -29,11 +29,23 @@ class Process(LikelihoodResults):
         return Solution.at(solution.model, solution.params, None, solution.optimization)
 
     @cached_property
-    def _covariance(self) -> Covariance:
-        if self._request.name != "nonrobust" or self._solution.restriction is not None:
-            return self._request.estimate(self._checked)
+    def _kronecker(self) -> Kronecker:
         regressors = algebra.inverse(self.model.root[: -self.neqs, : -self.neqs])
         return Kronecker(algebra.cholesky(self._omega), regressors, self.nobs, self._correction)
+
+    @property
+    def _covariance(self) -> Covariance:  # type: ignore[override]
+        if self._request.name == "nonrobust" and self._solution.restriction is None:
+            return self._kronecker
+        # Only a covariance that took work to find is kept under this name, and so saved.
+        held: dict[str, Covariance] = vars(self)
+        if "_covariance" not in held:
+            held["_covariance"] = self._information(None).estimate(self._checked)
+        return held["_covariance"]
+
+    def _information(self, information: str | None) -> Request:
+        request = super()._information(information)
+        return SystemRequest(request.name, request.options)
 
     @cached_property
     def _errors(self) -> Array:
@@ -90,6 +102,11 @@ class Process(LikelihoodResults):
         return np.array(self.model.series.values)
 
     @property
+    def endog_lagged(self) -> Array:
+        """The regressors, in the order of the rows of `Pi`."""
+        return np.array(self.model.rows["exog"])
+
+    @property
     def n_totobs(self) -> int:
         """The number of periods, with those that start the lags."""
         return self.nobs + self.k_ar
@@ -118,6 +135,8 @@ class Process(LikelihoodResults):
         """Their standard errors: statsmodels' ``stderr``."""
         return self._by_equation(self._errors)
 
+    stderr = Pi_se
+
     @property
     def coefs(self) -> Array:
         """A₁ … A_p, indexed by lag, equation and series."""
@@ -144,6 +163,12 @@ class Process(LikelihoodResults):
         return self._labelled(self._omega, self.names)
 
     @property
+    def detomega(self) -> float:
+        """The determinant of `sigma_u`."""
+        with np.errstate(all="ignore"):
+            return float(np.linalg.det(self._sigma))
+
+    @property
     def resid(self) -> Any:
         """The residuals, a column per equation."""
         return self._labelled(self._residuals, self.model.sample.index)
@@ -155,11 +180,15 @@ class Process(LikelihoodResults):
 
     def resid_acov(self, nlags: int = 1) -> Array:
         """Return the covariances of the residuals with their lags 0 to ``nlags``."""
-        if check_count("nlags", nlags, 0) >= self.nobs:
-            raise SpecificationError(f"nlags must be below the {self.nobs:,} observations.")
-        centred = self._residuals - self._residuals.mean(axis=0)
-        products = [centred[lag:].T @ centred[: self.nobs - lag] for lag in range(nlags + 1)]
-        return np.array(products) / self.nobs
+        return _autocovariances(self._residuals, nlags)
+
+    def sample_acov(self, nlags: int = 1) -> Array:
+        """Return the covariances of the series with their lags 0 to ``nlags``."""
+        return _autocovariances(self.model.rows["endog"], nlags)
+
+    def sample_acorr(self, nlags: int = 1) -> Array:
+        """Return the correlations of the series with their lags 0 to ``nlags``."""
+        return _correlations(self.sample_acov(nlags))
 
     def resid_acorr(self, nlags: int = 1) -> Array:
         """Return the correlations of the residuals with their lags 0 to ``nlags``."""
@@ -180,12 +209,17 @@ class Process(LikelihoodResults):
 
     @property
     def roots(self) -> Array:
-        """The roots of |I − A₁z − … − A_p z^p|, largest first; outside the unit circle if stable."""
+        """The roots of |I − A₁z − … − A_p z^p|, largest first; all beyond 1 if it is stable."""
         values = self._eigenvalues[np.argsort(np.abs(self._eigenvalues), kind="stable")]
         return np.where(values == 0, np.inf, 1 / np.where(values == 0, 1, values))
 
-    def is_stable(self) -> bool:
-        """Tell whether every eigenvalue of the companion matrix is inside the unit circle."""
+    def is_stable(self, verbose: bool = False) -> bool:
+        """Tell whether every eigenvalue of the companion matrix is inside the unit circle.
+
+        ``verbose`` prints their moduli.
+        """
+        if verbose:
+            print("Moduli of the eigenvalues:", np.sort(np.abs(self._eigenvalues))[::-1].round(6))
         return self._radius < 1 - 1e-10
 
     def _instability(self, consequence: str) -> str:
@@ -196,7 +230,7 @@ class Process(LikelihoodResults):
 
     def _doubts(self, consequence: str) -> tuple[str, ...]:
         """Warn if the VAR is unstable or no optimum, and return the sentences."""
-        notes = () if self.is_stable() else (self._instability(consequence),)
+        notes: tuple[str, ...] = () if self.is_stable() else (self._instability(consequence),)
         if not self.converged:
             notes += ("The VAR did not converge, so this is not valid. Refit until it does.",)
         for note in notes:
@@ -245,6 +279,21 @@ class Process(LikelihoodResults):
     def acorr(self, nlags: int | None = None) -> Array:
         """Return the autocorrelations that the VAR implies."""
         return _correlations(self.acf(nlags))
+
+    def to_vecm(self) -> dict[str, Array]:
+        """Return ``"Pi"`` and ``"Gamma"`` of Δy_t = Π y_(t−1) + Σ Γ_i Δy_(t−i) + the rest."""
+        coefs = self.coefs
+        later = -np.cumsum(coefs[:0:-1], axis=0)[::-1]
+        gamma = np.hstack([np.empty((self.neqs, 0)), *later])
+        return {"Gamma": gamma, "Pi": coefs.sum(axis=0) - np.eye(self.neqs)}
+
+
+def _autocovariances(values: Array, nlags: int) -> Array:
+    size, centred = len(values), values - values.mean(axis=0)
+    if check_count("nlags", nlags, 0) >= size:
+        raise SpecificationError(f"nlags must be below the {size:,} observations.")
+    products = [centred[lag:].T @ centred[: size - lag] / size for lag in range(nlags + 1)]
+    return np.array(products)
 
 
 def _correlations(covariances: Array) -> Array:

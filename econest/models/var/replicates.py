@@ -67,12 +67,14 @@ def _round(
     sizes = [min(batch, reps - at) for at in range(0, reps, batch)]
 
     def work(size: int) -> Array:
-        # Each replicate takes the next T numbers of one stream, whatever the size of its batch.
-        uniform = random.random((size, fit.nobs))
-        if method == "wild":
-            errors = _wild(white, lower, uniform < 0.5)
+        # Each replicate takes the next numbers of one stream, whatever the size of its batch.
+        if method == "gaussian":
+            errors = lower @ random.standard_normal((size, *white.shape)).transpose(1, 2, 0)
+        elif method == "wild":
+            errors = _wild(white, lower, random.random((size, fit.nobs)) < 0.5)
         else:
-            errors = (white @ lower.T)[(uniform.T * fit.nobs).astype(int)].transpose(0, 2, 1)
+            picks = (random.random((size, fit.nobs)).T * fit.nobs).astype(int)
+            errors = (white @ lower.T)[picks].transpose(0, 2, 1)
         paths = model.paths(pi, errors)
         roots = _roots(fit, np.ascontiguousarray(paths.transpose(2, 1, 0)))
         if restriction is None:
@@ -94,6 +96,7 @@ def _wild(white: Array, lower: Array, heads: Array) -> Array:
 
     Signs alone leave εε′ as it is, so bands of orthogonal responses would miss the error in Ω.
     """
+    # Weights of mean and variance about 1; the floor keeps the covariance positive definite.
     weights = 0.02 + 0.98 * 2 * heads
     weights /= weights.sum(axis=1, keepdims=True)
     factor = lower @ algebra.cholesky((white.T * weights[:, None, :]) @ white)

@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from econest.errors import SpecificationError, check_count
+from econest.models.var import plots
+from econest.models.var.bands import Bands
 from econest.models.var.checks import Checks
 from econest.models.var.forecasts import Forecasts
 from econest.models.var.order import NORMAL, criteria
 from econest.models.var.responses import Decomposition, ImpulseResponses
 from econest.models.var.shocks import Known, Recursive, Shocks
+from econest.numerics.types import Array, Seed
 from econest.report import Table, coefficient_table
 
 
@@ -53,14 +56,38 @@ class VARResults(Checks, Forecasts):
         """The final prediction error, |Ω| ((T + k)/(T − k))ⁿ, for k terms an equation."""
         return self.info_criteria["fpe"]
 
+    def _ordering(self, order: Any, role: str) -> list[int]:
+        positions: list[int] = self.model.series.positions(order, role)
+        if len(positions) < self.neqs:
+            raise SpecificationError(f"{role} must list all the series: {self.names}.")
+        return positions
+
+    def reorder(self, order: Any) -> VARResults:
+        """Return the same fit with the series in another order, given by name or position."""
+        if self._solution.restriction is not None:
+            raise SpecificationError(
+                "A fit with constraints cannot be reordered. Pass var_order to irf or fevd."
+            )
+        series, positions = self.model.series, self._ordering(order, "order")
+        endog = pd.DataFrame(series.values, series.index, self.names).iloc[:, positions]
+        exog = pd.DataFrame(series.exog, series.index, list(series.exog_names))
+        model = type(self.model)(endog, exog, lags=self.k_ar, trend=self.trend)
+        return VARResults(model.fit()._solution, self._request, self._use_t)
+
+    def plot_acorr(self, nlags: int = 10, resid: bool = True, *, ax: Any = None) -> Array:
+        """Plot the residuals' correlations with their lags, or the series', and return the Axes.
+
+        The dotted lines are at ±2/√T.
+        """
+        found = (self.resid_acorr if resid else self.sample_acorr)(check_count("nlags", nlags))
+        title = f"Correlations of the {'residuals' if resid else 'series'} with their lags"
+        return plots.correlations(found[1:], self.names, 2 / np.sqrt(self.nobs), title, ax)
+
     def _shocks(self, var_decomp: Any, var_order: Any) -> Shocks:
         count = self.neqs
         if var_decomp is None:
             order = self.names if var_order is None else var_order
-            positions = self.model.series.positions(order, "var_order")
-            if len(positions) < count:
-                raise SpecificationError(f"var_order must list all the series: {self.names}.")
-            return Recursive(np.array(positions))
+            return Recursive(np.array(self._ordering(order, "var_order")))
         if var_order is not None or np.shape(var_decomp) != (count, count):
             raise SpecificationError(
                 f"var_decomp must be a {count} by {count} matrix, and excludes var_order."
@@ -82,6 +109,19 @@ class VARResults(Checks, Forecasts):
         """
         shocks = self._shocks(var_decomp, var_order)
         return ImpulseResponses(self, check_count("periods", periods, 0), shocks)
+
+    def irf_errband_mc(
+        self,
+        orth: bool = False,
+        repl: int = 1000,
+        steps: int = 10,
+        signif: float = 0.05,
+        rng: Seed = 0,
+        *,
+        cum: bool = False,
+    ) -> Bands:
+        """Return ``irf(steps).bands(method="gaussian")``, under statsmodels' names."""
+        return self.irf(steps).bands(orth, "gaussian", repl, signif, rng, cumulative=cum)
 
     def fevd(
         self, periods: int = 10, var_decomp: Any = None, var_order: Any = None
@@ -105,7 +145,8 @@ class VARResults(Checks, Forecasts):
             coefficient_table(frame.iloc[at : at + len(terms)].set_axis(terms), f"Equation {name}")
             for at, name in zip(range(0, self._pi.size, len(terms)), self.names, strict=True)
         ]
-        tables.append(coefficient_table(frame.iloc[self._pi.size :], "Error covariance (ML)"))
+        omega = frame.iloc[self._pi.size :].rename(lambda name: name.removeprefix("cov:"))
+        tables.append(coefficient_table(omega, "Error covariance (cov:), by maximum likelihood"))
         correlations = pd.DataFrame(self.resid_corr.round(4), self.names, self.names)
         return [*tables, Table.from_frame(correlations, "Residual correlations")]
 

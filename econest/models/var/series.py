@@ -194,7 +194,7 @@ def numbers(table: pd.DataFrame) -> Array:
                 find_column(table, str(name).split(";")[0])
             if as_dates(pd.Index(column)) is not None:
                 raise DataError(
-                    f"{name!r} holds dates, not a series. Pass dates={name!r}, or make it the index."
+                    f"{name!r} holds dates, not a series. Pass dates={name!r}, or index by it."
                 )
         matrix[:, position] = as_numbers(values, str(name))
         if absent is not None:

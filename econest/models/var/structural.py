@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,9 @@ class Structural:
             sigma = total @ sigma @ flip(total)
         found = np.full((len(sigma), len(self.solution.params)), np.nan)
         if self.solution.restriction is None:
-            found = model.structure.climb(np.tile(self.solution.params, (len(sigma), 1)), sigma)
+            starts = np.tile(self.solution.params, (len(sigma), 1))
+            found, settled = model.structure.climb(starts, sigma)
+            found[~settled] = np.nan
         for number in np.flatnonzero(np.isnan(found[:, 0])):
             with suppress(EconestError), held_warnings():
                 found[number] = self._refit(model, sigma[number])
@@ -85,19 +87,18 @@ class SVARResults(LikelihoodResults):
     Shocks take the names of the series, in order.
     """
 
-    def announced(self) -> Self:
-        """Give the warnings that a user who has just made this fit must see, and return it."""
+    def _warnings(self) -> list[str]:
+        notes = super()._warnings()
         if self.converged and self._solution.restriction is None:
             structure, optima = self.model.structure, self.model.optima
             scale = np.sqrt(self.model.sigma.diagonal())[:, None]
             if np.ptp(np.abs(structure.impact(optima)) / scale, axis=0).max() > 1e-3:
-                warn(
+                notes.append(
                     "The SVAR is identified only locally: other values of its free entries fit "
                     "equally well and give other responses. Choose among them with start_params, "
-                    "or change the restrictions.",
-                    InferenceWarning,
+                    "or change the restrictions."
                 )
-        return super().announced()
+        return notes
 
     @property
     def var_results(self) -> Any:

@@ -96,12 +96,12 @@ class Structure:
         first = np.tensordot(moves, flip(moves) + moves @ shocks, ((1, 2), (1, 2)))
         return np.asarray(first - second - second.T)
 
-    def climb(self, starts: Array, sigma: Array, iterations: int = 200) -> Array:
-        """Maximise from each start by scoring with step halving; NaN where it does not settle."""
+    def climb(self, starts: Array, sigma: Array) -> tuple[Array, Array]:
+        """Climb from each start by scoring; return the points, and which of them are optima."""
         sigma = np.broadcast_to(sigma, (len(starts), *sigma.shape[-2:]))
-        params, found = starts.copy(), np.full(starts.shape, np.nan)
+        params, settled = starts.copy(), np.zeros(len(starts), dtype=bool)
         active = np.arange(len(starts))
-        for _ in range(iterations):
+        for _ in range(80):
             if not len(active):
                 break
             here, local = params[active], sigma[active]
@@ -119,17 +119,19 @@ class Structure:
                 if not len(short):
                     break
                 step[short] /= 2
+            step[short], gain[short] = 0.0, np.nan
             params[active] = here + step
-            found[active[gain < 1e-16]] = params[active[gain < 1e-16]]
-            gain[short] = np.nan
+            settled[active[gain < 1e-16]] = True
             active = active[gain >= 1e-16]
-        return self.normalised(found)
+        return self.normalised(params), settled
 
     def starts(self, count: int) -> Array:
         """Return a point near the diagonal matrices, then scattered ones; always the same."""
-        noise = np.random.default_rng(0).standard_normal((count, len(self.units)))
-        noise[0] *= 0.05
-        return np.asarray(((self.rows == self.columns) + 0.7 * noise) * self.units)
+        noise, spread = np.random.default_rng(0).standard_normal((2, count, len(self.units)))
+        # Later starts lie further out, where a cyclic structure has its other solutions.
+        noise *= np.geomspace(0.5, 10, count)[:, None] * np.exp(spread / 2)
+        noise[0] *= 0.1
+        return np.asarray(((self.rows == self.columns) + noise) * self.units)
 
     def normalised(self, params: Array) -> Array:
         """Where the likelihood cannot tell signs, make the diagonals of A and B positive."""
@@ -157,7 +159,7 @@ class Structure:
                 f"of {count} series determines at most {most}. Fix {len(names) - most} more."
             )
         with np.errstate(all="ignore"):
-            roots = self.information_root(self.starts(4)[1:])
+            roots = self.information_root(self.starts(24)[1:4])
         if not np.isfinite(roots).all():
             raise IdentificationError(
                 "A or B is singular whatever its free entries, as with a row or column of zeros. "

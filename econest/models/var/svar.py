@@ -10,7 +10,7 @@ import numpy as np
 
 from econest.base.likelihood import LikelihoodModel
 from econest.base.specification import constructor
-from econest.errors import SpecificationError
+from econest.errors import IdentificationError, SpecificationError, listing
 from econest.inference.covariance import Request
 from econest.inference.solution import Sandwich, Solution
 from econest.models.var import algebra
@@ -22,6 +22,7 @@ from econest.models.var.structure import Structure, read_pattern
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.evaluation import Need
 from econest.numerics.functions import ParameterFunction
+from econest.numerics.linalg import dependent_columns
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings
 
@@ -139,14 +140,11 @@ class SVAR(LikelihoodModel):
     @cached_property
     def optima(self) -> Array:
         """The points of highest likelihood that scoring reaches from scattered starts."""
-        starts = self.structure.starts(24)
         with np.errstate(all="ignore"):
-            found = self.structure.climb(starts, self.sigma)
-            found = found[np.isfinite(found).all(axis=1)]
-            if not len(found):
-                return starts[:1]
-            values = self.structure.value(found, self.sigma)
-        return np.asarray(found[values > values.max() - 1e-9])
+            found, settled = self.structure.climb(self.structure.starts(40), self.sigma)
+            values = np.nan_to_num(self.structure.value(found, self.sigma), nan=-np.inf)
+        best = settled & (values >= values.max() - 1e-9)
+        return np.asarray(found[best] if best.any() else found[[values.argmax()]])
 
     def start_values(self) -> Array:
         """Return the best of those points."""
@@ -160,6 +158,18 @@ class SVAR(LikelihoodModel):
             return solution
         return Solution.at(self, params, None, solution.optimization)
 
+    def check_solution(self, solution: Solution) -> None:
+        """Refuse a maximum at which the rank condition fails, as no error is valid there."""
+        if solution.restriction is not None or not solution.optimization.converged:
+            return
+        root = self.structure.information_root(solution.params)
+        for column, others in dependent_columns(root.T, 1e-6).items():
+            names = listing(self.param_names[i] for i in [*others, column])
+            raise IdentificationError(
+                f"The rank condition fails at the maximum, for {names}: the structure cannot "
+                "reproduce this covariance, or does not pin these down. Change the restrictions."
+            )
+
     def classical(self, solution: Solution, n_params: int) -> Sandwich:
         """Return the expected information; in the long run, with the error of the VAR's lags."""
         bread = solution.evaluate("expected").curvature
@@ -170,7 +180,7 @@ class SVAR(LikelihoodModel):
 
     def default_covariance(self) -> Request:
         """Return the covariance that allows what the VAR's allows."""
-        request = self.var_results._request
+        request: Request = self.var_results._request
         if self.long_run or request.classical:
             return Request("nonrobust")
-        return Request("sandwich") if request.name.startswith("HC") else Request(**vars(request))
+        return Request("sandwich") if request.name.startswith("HC") else request

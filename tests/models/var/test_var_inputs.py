@@ -1,0 +1,110 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+
+import econest as ee
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda d: d[::-1], "newest first"),
+        (lambda d: d.sample(frac=1, random_state=0), "out of order"),
+        (lambda d: d.drop(d.index[9]), "jump from 1961Q2 to 1961Q4"),
+        (lambda d: d.set_axis(d.index.astype(str)).drop("1961Q3"), "jump from"),
+        (lambda d: d.set_axis(np.arange(1810, 2012)).drop(1900), "jump from 1899"),
+        (lambda d: d.assign(con=d.con.mask(d.index == d.index[9])), "'con' is missing.*1961Q3"),
+        (lambda d: d[:11], "11 periods.*at least 12"),
+        (lambda d: d.assign(one=2.0), "'one' is constant"),
+        (lambda d: d.assign(both=d.gdp + d.con), "'L1.both' is an exact.*'L1.gdp', 'L1.con'"),
+        (lambda d: d.assign(both=d.gdp + d.con).astype("float32"), "'L1.both' is an exact"),
+        (lambda d: d.assign(t=np.arange(202)), "exact linear combination of 'const'"),
+        (lambda d: d.reset_index(), "dates='period'"),
+    ],
+)
+def test_bad_series(macro, spoil, message):
+    with pytest.raises(ee.EconestError, match=message):
+        ee.VAR(spoil(macro), lags=2).fit()
+
+
+def test_dropped_rows_without_dates_warn(macro):
+    with pytest.warns(ee.DataWarning, match="jump from 8 to 10"):
+        ee.VAR(macro.reset_index(drop=True).drop(9)).fit(2)
+
+
+def test_every_form_of_the_data_gives_one_fit(macro, rate):
+    expected = ee.VAR(macro, rate, lags=2).fit()
+    table = macro.join(rate).set_axis(macro.index.astype(str)).reset_index()
+    padded = macro.reindex(pd.period_range("1958Q1", "2011Q1", freq="Q"))
+    for model in [
+        ee.VAR(table, "tbilrate", dates="period"),
+        ee.VAR(pl.from_pandas(table), ["tbilrate"], dates="period"),
+        ee.VAR(macro, rate["tbilrate"][::-1]),
+        ee.VAR(padded, rate.reindex(padded.index)),
+    ]:
+        res = model.fit(2)
+        assert_allclose(res.params, expected.params)
+        assert str(res.forecast(steps=2, exog_future=[1, 2]).index[-1]) == "2010Q1"
+    plain = ee.VAR(macro.to_numpy(), rate.to_numpy()).fit(2)
+    assert_allclose(plain.params, expected.params)
+    assert isinstance(plain.forecast(exog_future=[1]), np.ndarray)
+
+
+def test_future_exogenous_values(macro, rate):
+    res = ee.VAR(macro[:-4], rate, lags=2).fit()
+    expected = res.forecast(steps=3, exog_future=rate.to_numpy()[-4:-1])
+    assert_allclose(res.forecast(steps=3, exog_future=rate), expected)
+    for given, message in [
+        (None, "future values of 'tbilrate'"),
+        ([1, 2], "2 complete row"),
+        ([1, np.nan, 2], "2 complete row"),
+        (rate[:3], "no row for 2008Q4"),
+        (pd.DataFrame({"tbill": [1, 2, 3]}), "'tbilrate' is not a column"),
+    ]:
+        with pytest.raises(ee.DataError, match=message):
+            res.forecast(steps=3, exog_future=given)
+
+
+def test_a_trend_continues_from_the_date_of_the_origin(macro):
+    res = ee.VAR(macro[:-10], lags=2, trend="ctt").fit()
+    inside = res.forecast(macro[48:50][["inv", "con", "gdp"]])
+    pd.testing.assert_frame_equal(inside, res.fittedvalues[48:49])
+    ahead = res.forecast(steps=6)
+    pd.testing.assert_frame_equal(res.forecast(ahead[2:4], 2), ahead[4:])
+
+
+def test_an_unstable_var_warns_where_it_matters():
+    noise = np.random.default_rng(0).normal(size=(80, 2))
+    res = ee.VAR(noise + 1.08 ** np.arange(80)[:, None]).fit()
+    assert not res.is_stable()
+    assert "not stable" in str(res.summary())
+    for use in (res.irf, res.fevd, res.forecast_interval, lambda: res.test_causality(0)):
+        with pytest.warns(ee.InferenceWarning, match="not stable"):
+            use()
+    for use in (res.mean, res.acf, lambda: ee.SVAR(res, long_run=True)):
+        with pytest.raises(ee.SpecificationError, match="not stable"):
+            use()
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda d: ee.VAR(d, 2), "lags=2"),
+        (lambda d: ee.VAR(d, lags="aicc"), "'hqic'"),
+        (lambda d: ee.VAR(d, lags=2, maxlags=4), "criterion"),
+        (lambda d: ee.VAR(d, trend="t"), "'ct'"),
+        (lambda d: ee.VAR(d).fit(-1), "whole number"),
+        (lambda d: ee.VAR(d).fit().forecast(8), "steps=8"),
+        (lambda d: ee.VAR(d).fit().test_causality("gpd"), "Did you mean 'gdp'"),
+        (lambda d: ee.VAR(d).fit().test_lags(1), "below"),
+        (lambda d: ee.VAR(d).fit(3).test_whiteness(3), "degrees of freedom"),
+        (lambda d: ee.VAR(d).fit().irf().bands(method="mc"), "'kilian'"),
+        (lambda d: ee.VAR(d).fit(start_params=np.zeros(18)), "positive definite"),
+        (lambda d: ee.VAR(d).fit(constraints="gdp:L1.con = 1").test_causality(0), "contradicts"),
+    ],
+)
+def test_usual_mistakes(macro, mistake, message):
+    with pytest.raises(ee.SpecificationError, match=message):
+        mistake(macro)
