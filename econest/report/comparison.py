@@ -183,7 +183,7 @@ def compare(
         pd.DataFrame({head: column[part].reindex(terms) for head, column in columns.items()})
         for part in ("params", "bse", "pvalues")
     )
-    header = [Cell(label(heading)) for heading in fits]
+    header = [_words(heading) for heading in fits]
     page, sheet = [[Cell(), *header]], [[Cell("term"), Cell("statistic"), *header]]
     for term in terms:
         name = Cell(label((labels or {}).get(term, term)))
@@ -274,6 +274,10 @@ def _select(option: str, wanted: str | Sequence[str] | None, known: list[str]) -
     return names
 
 
+def _words(value: object) -> Cell:
+    return Cell(label(value), centred=True)
+
+
 def _cell(x: Any, digits: int, pattern: str = "{}") -> Cell:
     if not is_number(x):
         return Cell(label(x))
@@ -297,9 +301,9 @@ def _foot(
         name = label(labels.get(key, _STATISTICS.get(key, key)))
         rows.append([Cell(name), *(_cell(x, digits) for x in values)])
     if len({fit.cov_type for fit in fits}) > 1:
-        rows.append([Cell("Standard errors"), *(Cell(label(fit.cov_type)) for fit in fits)])
+        rows.append([Cell("Standard errors"), *(_words(fit.cov_type) for fit in fits)])
     if not all(fit.converged for fit in fits):
-        rows.append([Cell("Converged"), *(Cell(label(bool(fit.converged))) for fit in fits)])
+        rows.append([Cell("Converged"), *(_words(bool(fit.converged)) for fit in fits)])
     return rows
 
 

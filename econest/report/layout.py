@@ -19,10 +19,14 @@ _NUMERAL = re.compile(r"(\(?-?(?:\d+|inf)|(?=\.))(\.\d*)?(?:e([-+]\d+))?(.*)")
 
 @dataclass(frozen=True)
 class Cell:
-    """What a cell shows, and the unrounded value that goes into CSV if that differs."""
+    """What a cell shows, and the unrounded value that goes into CSV if that differs.
+
+    ``centred`` suits text in a column of numbers whose stars and decimals leave a ragged edge.
+    """
 
     text: str = ""
     value: object = None
+    centred: bool = False
 
     @property
     def numeral(self) -> re.Match[str] | None:
@@ -68,7 +72,8 @@ def html(grid: Grid, left: Sequence[bool], rules: Collection[int], stubs: int) -
     for position, (row, texts) in enumerate(zip(grid, _align_points(grid), strict=True)):
         cells = []
         for column, (cell, text) in enumerate(zip(row, texts, strict=True)):
-            style = f"padding:2px 8px;text-align:{'left' if left[column] else 'right'}"
+            side = "center" if cell.centred else "left" if left[column] else "right"
+            style = f"padding:2px 8px;text-align:{side}"
             if cell.numeral:
                 style += ";white-space:pre;font-family:monospace"
             elif position and column < stubs:
@@ -122,7 +127,10 @@ def _align_points(grid: Grid) -> list[list[str]]:
         tails = [len(c.text) - numeral.end(1) if (numeral := c.numeral) else None for c in column]
         longest = max(tail or 0 for tail in tails)
         pads = [0 if tail is None else longest - tail for tail in tails]
-        columns.append([cell.text + " " * pad for cell, pad in zip(column, pads, strict=True)])
+        texts = [cell.text + " " * pad for cell, pad in zip(column, pads, strict=True)]
+        width = max(map(display_width, texts))
+        spare = [(width - display_width(cell.text)) // 2 * cell.centred for cell in column]
+        columns.append([text + " " * pad for text, pad in zip(texts, spare, strict=True)])
     return [list(row) for row in zip(*columns, strict=True)]
 
 
@@ -144,7 +152,8 @@ def latex_cell(cell: Cell, places: int = 0) -> str:
     """Return a cell in LaTeX, a number padded to ``places`` digits after the point."""
     numeral = cell.numeral
     if not numeral:
-        return for_latex(cell.text)
+        text = for_latex(cell.text)
+        return rf"\multicolumn{{1}}{{c}}{{{text}}}" if cell.centred else text
     whole, decimals, exponent, marks = numeral.groups("")
     power = rf"{{\times}}10^{{{int(exponent)}}}" if exponent else ""
     code = "$" + whole.replace("inf", r"\infty") + decimals + power + "$"

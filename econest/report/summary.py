@@ -58,7 +58,9 @@ class Summary(Document):
         spare = max(width - _GUTTER - sum(halves), 0)
         halves = [halves[0] + spare // 2, halves[1] + spare - spare // 2]
 
-        head = [*_wrap(self.title, width), "=" * width] if self.title else []
+        # A table's own top rule underlines a title that stands right above it.
+        ruled = not self.facts and self.tables and not self.tables[0].title
+        head = _wrap(self.title, width) + ([] if ruled or not self.title else ["=" * width])
         for name, cell in long:
             head += _wrap(f"{name}: {cell.text}", width, indent=4)
         for pair in pairs:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -17,7 +18,9 @@ from econest.errors import SpecificationError
 from econest.report import layout
 from econest.report.escape import for_html, for_latex, for_markdown, one_line
 from econest.report.layout import PAGE_WIDTH, Cell, Grid
-from econest.report.numbers import format_fixed, format_number, is_moderate, shared_decimals
+from econest.report.numbers import TINY, format_fixed, format_number, is_moderate, shared_decimals
+
+_PERCENT = re.compile(r"[\d.]+%")
 
 
 class Document(ABC):
@@ -60,9 +63,9 @@ class Table(Document):
     rules: tuple[int, ...] = (1,)
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, title: str | None = None) -> Table:
+    def from_frame(cls, frame: pd.DataFrame, title: str | None = None, *, digits: int = 6) -> Table:
         """Make a table of a frame, with the index as the stub and missing values blank."""
-        columns = [_column(list(column)) for _, column in frame.items()]
+        columns = [_column(list(column), digits) for _, column in frame.items()]
         return _assemble(frame, columns, title)
 
     def as_text(self) -> str:
@@ -97,7 +100,8 @@ class Table(Document):
     def _left(self) -> list[bool]:
         """Mark the columns to set flush left: the stub, and those that hold only text."""
         return [
-            position < self.stubs or not any(isinstance(cell.value, Real) for cell in column)
+            position < self.stubs
+            or not any(isinstance(c.value, Real) or _PERCENT.fullmatch(c.text) for c in column)
             for position, column in enumerate(zip(*self.cells, strict=True))
         ]
 
@@ -130,10 +134,7 @@ def coefficient_table(frame: pd.DataFrame, title: str | None = None) -> Table:
         columns = [
             *(_fixed(column, decimals, digits) for column in (estimate, error)),
             *tests,
-            *(
-                _fixed(column, max(decimals - fewer, 0), digits - fewer)
-                for column in (lower, upper)
-            ),
+            *(_limits(ends, max(decimals - fewer, 0), digits - fewer) for ends in (lower, upper)),
         ]
         tables.append(_assemble(frame, columns, title))
         if len(tables[-1].as_text().rpartition("\n")[2]) <= PAGE_WIDTH:
@@ -170,7 +171,15 @@ def _fixed(values: Iterable[float], decimals: int, digits: int) -> list[Cell]:
     ]
 
 
-def _column(values: Sequence[Any], digits: int = 6) -> list[Cell]:
+def _limits(values: Sequence[float], decimals: int, digits: int) -> list[Cell]:
+    """Format confidence limits; one near zero needs no exponent while it keeps two digits."""
+    return [
+        Cell(f"{x:.{decimals}f}", x) if 10.0 ** (1 - decimals) <= abs(x) < TINY else cell
+        for x, cell in zip(values, _fixed(values, decimals, digits), strict=True)
+    ]
+
+
+def _column(values: Sequence[Any], digits: int) -> list[Cell]:
     floats = [float(x) for x in values if is_number(x) and not isinstance(x, Integral)]
     decimals = shared_decimals(floats, digits)
     # Counts and round shares need no row of zeros.

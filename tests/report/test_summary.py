@@ -66,3 +66,8 @@ def test_an_object_shows_as_its_summary():
 
     assert repr(Fit()) == str(Fit()) == str(page()) == repr(page()) == page().as_text()
     assert Fit()._repr_html_() == page()._repr_html_() == page().as_html()
+
+
+def test_a_title_right_above_a_table_has_one_rule():
+    lines = str(Summary("Tests", tables=[Table.from_frame(pd.DataFrame({"a": [1]}))])).splitlines()
+    assert lines[0] == "Tests" and set(lines[1]) == {"-"}

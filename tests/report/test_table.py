@@ -73,3 +73,13 @@ def test_frames_keep_text_counts_and_levels():
 @pytest.mark.parametrize("form", ["text", "html", "latex", "markdown", "csv"])
 def test_a_frame_without_rows_shows_its_heading(form):
     assert "coef" in getattr(coefficient_table(estimates([], [])), f"as_{form}")()
+
+
+def test_a_limit_near_zero_stays_in_its_column():
+    row = [-0.00081119, 0.00039324, -2.06, 0.04, -0.0015841, -3.8246e-05]
+    assert coefficient_table(pd.DataFrame([row])).cells[1][-1].text == "-0.000038246"
+
+
+def test_percentages_are_set_flush_right():
+    lines = Table.from_frame(pd.DataFrame({"correct": ["5.0%", "63.1%"]})).as_text().splitlines()
+    assert len({len(line) for line in lines}) == 1
