@@ -40,8 +40,8 @@ def panel(tastes=None, persons=120, situations=5, seed=0):
 
 
 def long(name, data, build, regressor, null):
-    # Weights and subsets go by case, so tests/data/choice covers them and not the shared tests.
-    return Case(name, data, build, None, regressor, null, options=())
+    unit = "person" if data is panel else "individual"
+    return Case(name, data, build, None, regressor, null, unit=unit)
 
 
 def mixed(name, **options):

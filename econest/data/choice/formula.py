@@ -61,16 +61,15 @@ def as_formula(
     endog: Any, exog: Any, options: Mapping[str, Any]
 ) -> tuple[str, pd.DataFrame, dict[str, Any]]:
     """Return the formula and frame that arrays stand for, and the options that run along rows."""
+    if isinstance(endog, str):
+        raise DataError("The first argument is text. For a formula, use from_formula(formula, df).")
     labelled = isinstance(exog, pd.DataFrame | pd.Series)
     if is_frame(exog) or isinstance(exog, pd.Series):
         frame = snapshot(exog.to_frame() if isinstance(exog, pd.Series) else exog)
     elif np.ndim(exog) in (1, 2):
         frame = pd.DataFrame(exog)
     else:
-        raise DataError(
-            "exog must be a matrix with a row per case and alternative. For a formula, call "
-            "from_formula."
-        )
+        raise DataError("exog must be a matrix with a row per case and alternative.")
     frame.columns = [c if isinstance(c, str) else f"x{k + 1}" for k, c in enumerate(frame.columns)]
     terms = " + ".join(f"`{name}`" for name in frame.columns)
     roles = ("case", "alt", "panel", "available", "weights", "freq_weights")

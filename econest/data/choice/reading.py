@@ -203,7 +203,7 @@ def _read_weights(
             unit = "case" if keys.panel is None else "person"
             raise DataError(
                 f"{role} must be the same in all the rows of a {unit}, but differs within "
-                f"{len(varies):,} of them: {listing(cases.persons[varies[:50]], 5)}. Give each "
+                f"{len(varies):,} of them, such as {listing(cases.persons[varies[:3]])}. Give each "
                 f"{unit} one value."
             )
     return selection.weights(given)
@@ -222,13 +222,24 @@ def _require_cases(keep: Array, inside: Array, incomplete: Array) -> None:
 def _read_chosen(table: Sample, outcome: str, cases: Cases, shown: Array, keys: Keys) -> Array:
     """Return the mask of the chosen rows, having checked that each case has one."""
     name = table.outcome_name
-    remedy = f"If it names the chosen alternative, write I({outcome} == {keys.names().alt})."
-    chosen = read_flags(table.rows["endog"], f"The outcome {name!r}", remedy)
+    values = np.asarray(table.rows["endog"])
+    # An outcome that is not 0 and 1 may name the chosen alternative in every row of its case.
+    names = values.ndim == 1 and not pd.Index(values).isin([0, 1, False, True]).all()
+    names = names and bool(pd.Index(values).isin(cases.alternatives).all())
+
+    def marked(found: Sample) -> Array:
+        own = cases.alternatives.to_numpy()[cases.alt[found.keep]] if names else 1
+        return np.asarray(np.asarray(found.rows["endog"]) == own)
+
+    if not names:
+        remedy = f"Recode it, as with I({outcome} == 'yes'), or let it name the chosen alternative."
+        read_flags(table.rows["endog"], f"The outcome {name!r}", remedy)
+    chosen = marked(table)
     if (closed := shown & ~cases.offered).any():
         try:
             with held_warnings():
                 others = read_frame(table.frame, outcome=outcome, subset=closed)
-            taken = cases.case[others.keep][np.asarray(others.rows["endog"]) == 1]
+            taken = cases.case[others.keep][marked(others)]
         except DataError:
             taken = np.empty(0)
         if len(taken):
@@ -259,8 +270,8 @@ def _check_levels(sample: ChoiceSample, designs: Rows) -> None:
             cases = sample.cases[sample.rows["case"].ravel()[varies]]
             raise DataError(
                 f"{name!r} is in the second part of the formula, which is for variables of the "
-                f"case, but differs between the alternatives of {len(cases):,} cases: "
-                f"{listing(cases[:50], 5)}. Put it in the first part for one coefficient, or in "
+                f"case, but differs between the alternatives of {len(cases):,} cases, such as "
+                f"{listing(cases[:3])}. Put it in the first part for one coefficient, or in "
                 "the third for one per alternative."
             )
     _check_personal(sample, designs)

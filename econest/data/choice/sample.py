@@ -149,7 +149,7 @@ class ChoiceSample(Sample):
             unit = "person" if self.is_panel else "case"
             raise DataError(
                 f"{role} must be the same in all the rows of a {unit}, but differs within "
-                f"{varies.sum():,} of them: {listing(self.persons[varies][:50], 5)}. Give each "
+                f"{varies.sum():,} of them, such as {listing(self.persons[varies][:3])}. Give each "
                 f"{unit} one value."
             )
 

@@ -60,6 +60,7 @@ class ConditionalLogit(PlainLogit):
             ``"chosen ~ generic | case-specific | alternative-specific"``. A term of the first part
             has one coefficient; of the second, one for each alternative but the base; of the
             third, one for each alternative. Constants are included unless ``| 0`` removes them.
+            The outcome is 1 or True in the chosen row, or names the chosen alternative.
         data : DataFrame or dict
             A row for each case and alternative, in any order. An absent row is unavailable.
         case, alt : column name, Series or array

@@ -48,6 +48,7 @@ class MixedLogit(SimulatedChoiceModel):
 
     offers = SimulatedChoiceModel.offers | {"simulate"}
     results_class: type[Results] = MixedLogitResults
+    default_method = mixed_search.SaddleNewton()
     _rough = False
 
     @constructor
@@ -159,11 +160,6 @@ class MixedLogit(SimulatedChoiceModel):
         """The fixed coefficients."""
         special = {self.mixing.price, *dict(self.mixing.random)}
         return [k for k in range(self.mixing.columns) if k not in special]
-
-    @property
-    def slope_names(self) -> list[str]:
-        """All the parameters but the constants."""
-        return list(self.param_names[self.n_baseline :])
 
     def make_draws(self, draws: Draws, persons: int) -> Array:
         """Return persons × random coefficients × draws, standardised as the kernels need."""

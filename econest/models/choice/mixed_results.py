@@ -191,12 +191,12 @@ class MixingMeasures(ChoiceMeasures):
 class MixedLogitResults(SimulationMeasures, MixingMeasures, ChoiceResults):
     """The results of a mixed logit fitted by maximum simulated likelihood."""
 
-    def _bound_notes(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         pinned = np.array(self._names)[self._solution.pinned]
         zero = [name for name in self.optimization.active_bounds if name not in pinned]
         note = (
             f"The estimate of {listing(zero)} is zero, on the boundary, where standard errors and "
-            "tests do not have their usual distributions. The data show no such variation: take "
-            "the coefficient out of random or correlated."
+            "tests do not have their usual distributions. If more draws do not move it, take the "
+            "coefficient out of random or correlated."
         )
         return [*[note] * bool(zero), *self.model.cautions(self._values)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +13,9 @@ from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.linalg import Cholesky
 from econest.numerics.types import Array
+from econest.optimize.climb import Climber
 from econest.optimize.driver import Settings, maximize
+from econest.optimize.gradient import Newton
 from econest.optimize.problem import Passes
 
 if TYPE_CHECKING:
@@ -22,6 +24,24 @@ if TYPE_CHECKING:
 # Below so many utilities in a pass, the exact search is quick enough alone.
 _PILOT_WORK = 10_000_000
 _PILOT_PERSONS, _PILOT_DRAWS = 250, 128
+
+
+class _OwnCurvature(Climber):
+    def matrix(self, x: Array, here: Evaluation, keep: Array) -> Array:
+        self.expand = not Cholesky.of(here.curvature[keep][:, keep])
+        self.note = "not concave: used absolute eigenvalues" * self.expand
+        return here.curvature
+
+
+@dataclass(frozen=True, kw_only=True)
+class SaddleNewton(Newton):
+    """Newton's method with the Hessian's absolute eigenvalues where it is not concave.
+
+    The usual stand-in, the outer product of the scores, vanishes along a deviation near zero, and
+    the steps that it gives then only bounce on that bound.
+    """
+
+    loop = _OwnCurvature  # type: ignore[assignment]
 
 
 def attribute_spreads(model: MixedLogit) -> Array:
@@ -67,31 +87,37 @@ def first_guess(mixing: Mixing, tastes: Array, sizes: Array) -> Array:
 
 
 def off_the_edge(mixing: Mixing, params: Array, guess: Array, stuck: Array) -> Array:
-    """Give some deviations their first guess again, and turn round the columns of L below them."""
+    """Give some deviations the values in ``guess``, and turn round the columns of L below them."""
     entries = mixing.places[1]
     return np.where(stuck, guess, np.where(np.isin(entries, entries[stuck]), -params, params))
 
 
 def pilot(model: MixedLogit, start: Array) -> Array:
-    """Get near the optimum of a large sample, so that the exact search needs a pass or two.
+    """Get near the optimum of a large or correlated model, for the exact search to finish.
 
     Newton's method on a few persons and draws comes first, then quasi-Newton steps on all of them.
     All but the last few passes are in single precision.
     """
-    rows = model.rows
-    if rows["available"].size * model.draws.n < _PILOT_WORK:
+    rows, mixing = model.rows, model.mixing
+    large = rows["available"].size * model.draws.n >= _PILOT_WORK
+    if not large and not mixing.correlated:
         return start
-    few = rows.thinned(
-        max(rows.size // _PILOT_PERSONS // 4, min(rows.size // _PILOT_PERSONS, 8), 1)
-    )
+    ample = rows.size // _PILOT_PERSONS
+    few = rows.thinned(max(ample // 4, min(ample, 8))) if large and ample > 1 else rows
     few = few.assign(draws=few["draws"][..., :_PILOT_DRAWS]).in_blocks(_PILOT_PERSONS // 2 + 1)
     small = model.on_sample(replace(model.sample, rows=few)).roughened()
-    point, found = maximize(Passes(small), start, Settings(maxiter=12, tol=1.0))
-    # A rare dummy may separate the few persons, and leave a start that is worse than none.
-    if found.converged:
-        start = np.where(model.lower == 0, np.maximum(point, start / 4), point)
+    # Signs are left free here, since a bound at zero traps a column of L that points the wrong way.
+    small.lower = np.full(len(start), -np.inf)
+    point, found = maximize(Passes(small), start, Settings(method=Newton(), maxiter=20, tol=0.5))
+    diagonal = model.lower == 0
+    point = off_the_edge(mixing, point, -point, diagonal & (point < 0))
+    point = np.where(diagonal, np.maximum(point, start / 10), point)
     with np.errstate(all="ignore"):
-        return _quasi_newton(model, start)
+        # A rare dummy may separate the few persons, and leave a start that is worse than none.
+        rough = model.roughened()
+        if found.converged or rough.loglike(point) > rough.loglike(start):
+            start = point
+        return _quasi_newton(model, start) if large else start
 
 
 def _quasi_newton(model: MixedLogit, point: Array) -> Array:

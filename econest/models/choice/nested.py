@@ -186,8 +186,8 @@ def _read_nests(labels: Sequence[Any], nests: Any) -> dict[str, list[int]]:
     counts = np.bincount([j for own in members.values() for j in own], minlength=len(labels))
     if (counts > 1).any():
         raise SpecificationError(
-            f"{listing(labels[j] for j in np.flatnonzero(counts > 1).tolist())} is listed more than once, "
-            "and nests cannot overlap. Put each alternative in one nest at most."
+            f"{listing(np.array(labels, dtype=object)[counts > 1])} is listed more than once, and "
+            "nests cannot overlap. Put each alternative in one nest at most."
         )
     members = {name: own for name, own in members.items() if len(own) > 1}
     if not members:

@@ -378,8 +378,8 @@ class ChoiceMeasures(Results):
     def _notes(self) -> list[str]:
         return [*super()._notes(), *self._choice.notes()]
 
-    def _bound_notes(self) -> list[str]:
-        return [*super()._bound_notes(), *self._choice.cautions(self._values)]
+    def _warnings(self) -> list[str]:
+        return [*super()._warnings(), *self._choice.cautions(self._values)]
 
 
 class ChoiceResults(ChoiceMeasures, LikelihoodResults):

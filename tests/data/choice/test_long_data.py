@@ -55,6 +55,15 @@ def test_ids_as_series_arrays_and_index_levels():
     assert_same(fit(data.astype({"individual": float, "mode": "category"})), expected)
 
 
+def test_the_outcome_may_name_the_alternative():
+    data = with_sets()
+    data["taken"] = data["mode"].where(data.choice == 1).groupby(data.individual).transform("first")
+    named = fit(data, TRAVEL.replace("choice", "taken"), available="open")
+    assert_same(named, fit(data, available="open"))
+    with pytest.raises(ee.DataError, match="marked unavailable in case 2"):
+        fit(change("open", 7, False)(data), "taken ~ gc", available="open")
+
+
 def test_arrays_equal_the_formula():
     data = travel()
     ids = {"case": data.individual, "alt": data["mode"]}
@@ -137,7 +146,7 @@ def change(column, row, value):
         (change("mode", 6, "car"), {}, "repeated in case 2, such as 'car'"),
         (change("choice", 7, 2), {}, "takes the values 0, 1, 2"),
         (change("open", 7, 2), {"available": "open"}, "available must be 1 or True"),
-        (change("open", 7, 2), {"weights": "open"}, "same in all the rows of a case.*: 2"),
+        (change("open", 7, 2), {"weights": "open"}, "same in all the rows of a case.*such as 2"),
         (change("open", 6, 0), {"freq_weights": "open"}, "same in all the rows of a case"),
         (change("individual", 6, np.nan), {}, "'individual' is missing in 1 rows"),
         (change("gc", 6, np.inf), {}, "'gc' is infinite"),

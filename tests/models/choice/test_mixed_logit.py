@@ -72,7 +72,7 @@ POPULATIONS = {
 
 def assert_recovers(fit, truth):
     assert fit.converged and fit.model.loglike(fit.params) == fit.llf
-    assert (np.abs(fit.params - truth) < 3 * fit.bse).all() and (fit.bse < 0.15).all()
+    assert fit.wald_test((np.eye(len(truth)), truth)).pvalue > 0.001 and (fit.bse < 0.15).all()
 
 
 @pytest.mark.parametrize("kind", POPULATIONS)
