@@ -17,7 +17,7 @@ from econest.data.columns import check_text, is_factor, read_column
 from econest.data.frames import align, is_frame, read_subset, snapshot, unknown_column
 from econest.data.portable import ByValue
 from econest.data.sample import Sample, Selection, weight_columns
-from econest.errors import DataError, EconestError, SpecificationError, listing
+from econest.errors import DataError, DataWarning, EconestError, SpecificationError, listing, warn
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.types import Array
 
@@ -337,3 +337,50 @@ def is_rowwise(sample: Sample, probe: Probe) -> bool:
         return False
     slack = 1e-9 * np.abs(plain[np.isfinite(plain)]).max(initial=0.0)
     return bool(np.allclose(moved, plain[order], rtol=1e-9, atol=slack, equal_nan=True))
+
+
+def warn_of_compared_gaps(sample: Sample, probe: Probe) -> None:
+    """Warn where a missing value leaves no NaN because it is compared, and so counts as false.
+
+    The sign is that a row's entry equals the one for a very low value or a very high one, not both.
+    """
+    held = sample.rows["data"]
+    gaps = dict(list(held.gaps().items())[:20])
+    compared = []
+    for name, gap in gaps.items():
+        try:
+            plain, low, high = (
+                np.asarray(probe(_filled(held, name, side))) for side in (np.nan, -1, 1)
+            )
+        except EconestError:
+            continue
+        if plain.shape == low.shape == high.shape and plain.shape[:1] == gap.shape:
+            one_sided = ((plain == low) != (plain == high)) & np.isfinite(plain + low + high)
+            compared += [name] * bool(one_sided[gap].any())
+    if compared:
+        warn(
+            f"Your function compares {listing(compared)} where it is missing, and such a "
+            "comparison is always false. Drop those rows, or handle them with np.isnan.",
+            DataWarning,
+        )
+
+
+def _filled(held: _Held, name: str, side: float) -> Any:
+    """Return the data with the gaps of one column of floats set beyond an end of its range."""
+    names = (label for label, _ in _parts(held.lent()))
+
+    def beyond(values: Any) -> float:
+        return side * (2 * float(np.abs(np.nan_to_num(np.asarray(values))).max()) + 1)
+
+    def fill(part: Any) -> Any:
+        ours = next(names) == name
+        if isinstance(part, pd.DataFrame) and part.columns.is_unique and name in part.columns:
+            floats = part[name].dtype in (np.float64, np.float32)
+            return part.fillna({name: beyond(part[name])}) if floats else part
+        if ours and isinstance(part, np.ndarray | pd.Series) and part.dtype == float:
+            if isinstance(part, pd.Series):
+                return part.fillna(beyond(part))
+            return np.where(np.isnan(part), beyond(part), part)
+        return part
+
+    return _mapped(fill, held.lent())

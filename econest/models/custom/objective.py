@@ -16,7 +16,14 @@ from econest.data.frames import snapshot
 from econest.data.portable import UserFunction
 from econest.data.reading import read_frame
 from econest.data.sample import Sample
-from econest.data.user import FunctionOrData, explain_missing, is_rowwise, read_user_data, user_data
+from econest.data.user import (
+    FunctionOrData,
+    explain_missing,
+    is_rowwise,
+    read_user_data,
+    user_data,
+    warn_of_compared_gaps,
+)
 from econest.errors import SpecificationError, listing
 from econest.inference.solution import Solution
 from econest.models.custom import checks
@@ -63,6 +70,7 @@ class UserObjective(MeanEstimator):
         generic = np.clip(np.where(point == 0, 1e-3, point), self.lower, self.upper)
         if not is_rowwise(sample, partial(objective, generic)):
             self.offers = self.offers - {"resample"}
+        warn_of_compared_gaps(sample, partial(objective, generic))
         self._check_derivatives(np.clip(point, self.lower, self.upper), "at the start values")
 
     @classmethod

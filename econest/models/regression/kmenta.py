@@ -35,7 +35,7 @@ def ces_start(model: CES) -> Array:
         points = [point for _, point in fits]
         pilot = model.on_sample(replace(model.sample, rows=Rows(block, block.size)))
         with contextlib.suppress(SpecificationError):
-            point, record = maximize(Passes(pilot), points[0], Settings(tol=1e-3))
+            point, record = maximize(Passes(pilot), points[0], Settings(None, "lm", 300, 1e-3))
             count = len(centre)
             if record.converged and not (model.bounded and point[1:count].sum() > 1):
                 points.insert(0, point)

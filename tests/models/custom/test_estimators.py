@@ -196,3 +196,16 @@ def test_a_fit_that_fails_keeps_its_history():
     with pytest.raises(ee.SpecificationError, match="too far") as caught:
         ee.MLE(fragile, (Y, X), START).fit()
     assert len(caught.value.history) >= 1
+
+
+@pytest.mark.parametrize("data", [MROZ, {"educ": MROZ.educ, "lwage": MROZ.lwage.to_numpy()}])
+def test_a_gap_inside_a_comparison_is_reported(data):
+    def compared(p, d):
+        return -((d["educ"] - p[0] - p[1] * (d["lwage"] > 1)) ** 2)
+
+    def handled(p, d):
+        return -((d["educ"] - p[0] - p[1] * np.where(np.isnan(d["lwage"]), 0, d["lwage"])) ** 2)
+
+    with pytest.warns(ee.DataWarning, match="compares 'lwage' where it is missing"):
+        ee.MEstimator(compared, data, [0, 0])
+    assert ee.MEstimator(handled, data, [0, 0]).nobs == 753
