@@ -106,6 +106,11 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(shown[:most]) + rest
 
 
+def row_labels(labels: Any) -> str:
+    """Quote the first few labels of the rows that a message is about."""
+    return listing(labels[:5]) + ", ..." * (len(labels) > 5)
+
+
 def suggest(name: object, known: Iterable[object]) -> str:
     """Return a sentence that offers the known names nearest to a misspelt one."""
     names = [str(item) for item in known]

@@ -62,6 +62,9 @@ class ExtremumEstimator:
         Whether every stationary point that `check_solution` accepts is the global maximum.
     smooth : bool
         Whether the objective has second derivatives, so that they can be checked.
+    stand_ins : tuple of str
+        The curvatures that Newton's method tries, if offered, where the objective is not concave.
+        After them it takes the Hessian's absolute eigenvalues.
     edges : dict of str to float
         Values, other than bounds, at which a parameter is on the edge of its space.
     results_class : type
@@ -72,6 +75,7 @@ class ExtremumEstimator:
     default_method: Any = "newton"
     concave = False
     smooth = True
+    stand_ins: tuple[Need, ...] = ("expected", "gauss-newton", "opg")
     edges: Mapping[str, float] = MappingProxyType({})
     results_class: type[Results] = Results
     specification: Specification | None = None

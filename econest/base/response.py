@@ -13,7 +13,15 @@ import pandas as pd
 from econest.base.results import Results
 from econest.base.specification import lists_options
 from econest.data.partitions.sample import lazily
-from econest.errors import DataError, SpecificationError, check_choice, check_count, listing
+from econest.errors import (
+    DataError,
+    InferenceWarning,
+    SpecificationError,
+    check_choice,
+    check_count,
+    listing,
+    warn,
+)
 from econest.inference.bootstrap import Bootstrap
 from econest.inference.covariance import Covariance, Request
 from econest.inference.effects.kinds import Effect
@@ -146,6 +154,10 @@ class ResponseResults(Results):
         """
         check_choice("se", se, ("delta", "unconditional", "bootstrap"))
         rows, groups = self._checked.model.rows, [""]
+        if isinstance(by, list | tuple) and len(by) < 5:
+            raise SpecificationError(
+                "by takes one column. For several, make a column that joins them."
+            )
         if by is not None:
             codes, labels = self.model.sample.groups(by, "by")
             if len(labels) > 1000:
@@ -236,6 +248,12 @@ class ResponseResults(Results):
                 f"The effect of {listing(np.array(plan.labels)[broken])} is not finite: the mean "
                 "or its slope is undefined in some rows, or a log was taken of a mean that is not "
                 "positive. Use pea(), at= or discrete=, or effects in levels."
+            )
+        if not plan.at and (still := ~jacobian.any(axis=1)).any():
+            warn(
+                f"The prediction does not move with {listing(np.array(plan.labels)[still])} here, "
+                "whatever the parameters. If it enters through a step, pass it in discrete=.",
+                InferenceWarning,
             )
         return values, jacobian
 

@@ -20,13 +20,19 @@ from econest.errors import SpecificationError, suggest
 _ANALYTIC = {np.log, np.log1p, np.log2, np.log10, np.exp, np.expm1, np.sqrt, np.square, np.sin}
 _ANALYTIC |= {np.cos, np.tanh, np.arctan, np.arcsinh}
 _STEPS = {"floor", "ceil", "round", "rint", "sign", "digitize", "heaviside", "isin", "between"}
+_STEPS |= {"astype", "trunc", "gt", "ge", "lt", "le", "eq", "ne", "greater", "less", "searchsorted"}
+_FILLS = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
 _ACROSS_ROWS = {"shift", "diff", "pct_change", "rolling", "ewm", "cumsum", "rank", "groupby"}
+_ORDERS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
 
 
 def _is_step(node: ast.AST) -> bool:
     if isinstance(node, ast.Call):
-        return getattr(node.func, "attr", getattr(node.func, "id", "")) in _STEPS
+        name = getattr(node.func, "attr", getattr(node.func, "id", ""))
+        return name in _STEPS and not (
+            name == "astype" and "float" in "".join(map(ast.unparse, node.args))
+        )
     divides = isinstance(node, ast.BinOp) and isinstance(node.op, ast.FloorDiv | ast.Mod)
     return divides or isinstance(node, ast.Compare)
 
@@ -91,6 +97,13 @@ class Binder:
                 if f"_v{number}" in stepped
             ),
         )
+        if attributes & _FILLS and self.frame[[v.column for v in factor.variables]].isna().any(
+            axis=None
+        ):
+            raise SpecificationError(
+                f"{name!r} cannot see missing values, as their rows are dropped before any term is "
+                "evaluated. Make it a column of the data first."
+            )
         if attributes & _ACROSS_ROWS:
             raise factor.not_rowwise()
         return factor
@@ -176,9 +189,31 @@ class _Rewriter(ast.NodeTransformer):
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
         self.generic_visit(node)
         # Python would work out 9**9**9 in full, where a float overflows at once.
-        constant = not any(isinstance(child, ast.Name) for child in ast.walk(node.left))
-        if isinstance(node.op, ast.Pow) and constant:
+        # Integer columns would wrap round in silence, and NumPy adds two comparisons as "or".
+        counted = isinstance(node.op, ast.Add | ast.Sub) and isinstance(node.left, ast.Compare)
+        if isinstance(node.op, ast.Pow) or counted:
             node.left = ast.BinOp(ast.Constant(1.0), ast.Mult(), node.left)
+        return node
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        self.generic_visit(node)
+        sides = [node.left, *node.comparators]
+        names = {f"_v{number}": variable for number, variable in enumerate(self.variables)}
+        columns = [names[s.id].column for s in sides if isinstance(s, ast.Name) and s.id in names]
+        single = any(str(self.binder.frame[c].dtypes).lower() == "float32" for c in columns)
+        if single and all(isinstance(op, _ORDERS) for op in node.ops):
+            # Stored as float32, 0.1 is above the 0.1 that the user typed: compare as stored.
+            self.namespace["_single"] = np.float32
+            node.left, *node.comparators = (
+                ast.Call(ast.Name("_single", ast.Load()), [s], []) for s in sides
+            )
+        return node
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        self.generic_visit(node)
+        if isinstance(node.op, ast.Invert):
+            # On an integer 0/1 column, ~ would give -1 and -2.
+            return ast.Compare(node.operand, [ast.Eq()], [ast.Constant(0)])
         return node
 
     def visit_Lambda(self, node: ast.AST) -> ast.AST:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from econest.errors import DataError, DataWarning, listing, warn
+from econest.errors import DataError, DataWarning, listing, row_labels, warn
 from econest.numerics.types import Array
 
 Values: TypeAlias = Any
@@ -219,6 +219,6 @@ def check_finite(values: Values, name: str, index: pd.Index) -> None:
     if infinite.any():
         raise DataError(
             f"{name!r} is infinite in {infinite.sum():,} rows, labelled "
-            f"{listing(index[infinite][:50], 5)}. Look for the log of zero or a division by zero; "
+            f"{row_labels(index[infinite])}. Look for the log of zero or a division by zero; "
             "replace those values with NaN to drop the rows."
         )

@@ -16,9 +16,11 @@ from econest.data.columns import Values, is_factor, levels_of, read_column
 from econest.data.portable import ByValue
 from econest.data.scope import Categorised
 from econest.data.variables import Variable, slot
-from econest.errors import DataError, EconestError, SpecificationError, listing
+from econest.errors import DataError, DataWarning, EconestError, SpecificationError, listing, warn
 from econest.numerics.blocks import Block
 from econest.numerics.types import Array
+
+_MOST_REPEATS = 10_000_000
 
 
 class MissingRows(Exception):
@@ -54,6 +56,8 @@ class Factor:
         The variables that it compares or rounds, and so may jump in.
     levels : tuple or None
         Set by `learn` for a categorical factor.
+    dtypes : tuple
+        Each variable's type in the fit, which new values are given again.
     """
 
     name: str
@@ -65,6 +69,7 @@ class Factor:
     analytic: bool = False
     stepwise: frozenset[str] = frozenset()
     levels: tuple[Any, ...] | None = None
+    dtypes: tuple[Any, ...] = ()
 
     @classmethod
     def plain(cls, variable: Variable, name: str | None = None) -> Factor:
@@ -74,6 +79,23 @@ class Factor:
     def uses(self, key: str) -> bool:
         """Tell whether a variable enters."""
         return any(variable.key == key for variable in self.variables)
+
+    def _as_fitted(self, values: Values, number: int) -> Values:
+        """Give values their order of levels, or their kind of number, from the fit."""
+        dtype = self.dtypes[number] if self.dtypes else values.dtype
+        if isinstance(dtype, pd.CategoricalDtype):
+            if not (dtype.ordered or ".cat." in self.source) or values.dtype is dtype:
+                return values
+            given = pd.Categorical(values)
+            codes = dtype.categories.get_indexer(given.categories)[given.codes]
+            if (codes < 0).any():
+                raise DataError(
+                    f"{self.name!r} has the level {listing(levels_of(given[codes < 0]))}, which is "
+                    f"not among those of the fit ({listing(dtype.categories)}). Recode those rows."
+                )
+            return pd.Categorical.from_codes(codes, dtype=dtype)
+        whole = dtype.kind in "bi" and not is_factor(values) and values.dtype.kind == "f"
+        return values.astype(dtype) if whole and (values.astype(dtype) == values).all() else values
 
     def _argument(self, values: Values) -> Any:
         if self.analytic and not is_factor(values):
@@ -97,7 +119,9 @@ class Factor:
             **(extra or {}),
         }
         for number, variable in enumerate(self.variables):
-            names[f"_v{number}"] = self._argument(block[slot(variable.key)])
+            names[f"_v{number}"] = self._argument(
+                self._as_fitted(block[slot(variable.key)], number)
+            )
         return self.guarded(lambda: eval(_compiled(source), names))
 
     def guarded(self, work: Callable[[], Any]) -> Any:
@@ -144,9 +168,16 @@ class Factor:
         """Fix all that the factor takes from the sample as a whole: means, knots and the like."""
         if self.analytic or (self.direct and "(_v0)" in self.source):
             return self
-        learner = _Learner(self, block)
-        source = ast.unparse(learner.visit(ast.parse(self.source, mode="eval")))
-        return replace(self, source=source, namespace=ByValue(learner.namespace))
+        # Means and knots must count repeated rows; whatever is missing shows on the rows as given.
+        repeats = block.freq.astype(int) if "freq" in block else None
+        passes = [block]
+        if repeats is not None and repeats.sum() <= _MOST_REPEATS:
+            passes.append(block.take(np.repeat(np.arange(block.size), repeats)))
+        for rows in passes:
+            learner = _Learner(self, rows)
+            source = ast.unparse(learner.visit(ast.parse(self.source, mode="eval")))
+        dtypes = tuple(block[slot(variable.key)].dtype for variable in self.variables)
+        return replace(self, source=source, namespace=ByValue(learner.namespace), dtypes=dtypes)
 
     def categorise(self, block: Block, values: Values) -> tuple[Factor, Any]:
         """Fix the levels if the values are categorical, and return the contrast asked for."""
@@ -156,6 +187,13 @@ class Factor:
         if values.ndim != 1:
             raise SpecificationError(f"{self.name!r} has several columns. C() takes one.")
         levels, contrast = [False, True] if boolean else levels_of(values), None
+        if not self.declared and len(levels) > max(30, block.size / 3):
+            warn(
+                f"{self.name!r} has {len(levels):,} different values, such as {listing(levels[:3])}, "
+                f"and each gets a dummy. Convert it to numbers, or write C({self.name}) if that is "
+                "meant.",
+                DataWarning,
+            )
         if self.declared:
             asked = self.run(self.source, block.take(np.arange(min(2, block.size))))
             contrast = asked.contrast
@@ -185,7 +223,13 @@ class Factor:
         if self.analytic or self.direct or block.size < 3:
             return
         spread = np.unique(np.linspace(0, block.size - 1, min(block.size // 2, 50)).astype(int))
-        for positions in (spread[::-1], np.array([block.size // 2, block.size // 3])):
+        # Codes and ranks show only when a high value stands alone.
+        top = (
+            []
+            if is_factor(values)
+            else [np.array([np.argmax(values.reshape(block.size, -1)[:, 0])])]
+        )
+        for positions in (spread[::-1], np.array([block.size // 2, block.size // 3]), *top):
             try:
                 again, expected = self.raw(block.take(positions))[0], values[positions]
                 same = (

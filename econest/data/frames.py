@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.errors import DataError, listing, suggest
+from econest.errors import DataError, row_labels, suggest
 from econest.numerics.partitions import refuse_dask
 from econest.numerics.types import Array
 
@@ -147,7 +147,7 @@ def align(values: Any, index: pd.Index, role: str, *, labelled: bool = True) -> 
     positions = values.index.get_indexer(index)
     if (positions < 0).any():
         raise DataError(
-            f"{role} has no entry for the rows labelled {listing(index[positions < 0][:50], 5)}. "
+            f"{role} has no entry for the rows labelled {row_labels(index[positions < 0])}. "
             "Give it the data's index, or pass .to_numpy() if it is in the same order."
         )
     return values.iloc[positions].set_axis(index)
@@ -195,7 +195,7 @@ def read_subset(frame: pd.DataFrame, subset: Any, *, labelled: bool = True) -> A
     unknown = labels[~labels.isin(frame.index)]
     if len(unknown):
         raise DataError(
-            f"subset has labels that the data lack: {listing(unknown[:50], 5)}. Give booleans, or "
+            f"subset has labels that the data lack: {row_labels(unknown)}. Give booleans, or "
             "labels from the data's index."
         )
     return np.asarray(frame.index.isin(labels))

@@ -46,6 +46,11 @@ def lm_statistic(
     larger = replace(restricted, restriction=maintained)
     request = request.analytic()
     at = restricted if request.name in ("HC2", "HC3") else larger
+    if request.clusters is not None and len(tested) >= min(request.clusters.counts):
+        raise SpecificationError(
+            f"{len(tested)} restrictions cannot be tested with {min(request.clusters.counts)} "
+            "clusters. Test fewer restrictions than there are clusters."
+        )
     parts = request.sandwich(at, 0)[0]
     inverse = larger.inverse(parts.bread, parts.observed)
     gradient = restricted.evaluate("gradient").gradient

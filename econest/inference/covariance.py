@@ -69,7 +69,8 @@ class Covariance:
     @cached_property
     def matrix(self) -> Array:
         """The matrix itself."""
-        full = self.inner if self.basis is None else self.basis @ self.inner @ self.basis.T
+        with np.errstate(all="ignore"):
+            full = self.inner if self.basis is None else self.basis @ self.inner @ self.basis.T
         if self.pinned is not None:
             full = np.where(self.pinned | self.pinned[:, None], 0.0, full)
         return symmetric(full)
@@ -156,8 +157,8 @@ class Request:
         if not (self.classical and model.bread == "hessian" and counts_weights(model)):
             return ()
         return (
-            f"The {self.name} covariance counts weights as observations, so errors and tests change "
-            "with their scale. Use the sandwich, freq_weights, or weights with a mean of 1.",
+            f"The {self.name} covariance counts weights as observations, so errors and tests "
+            "change with their scale. Use the sandwich, freq_weights, or weights of mean 1.",
         )
 
     def estimate(self, solution: Solution) -> Covariance:
@@ -171,6 +172,7 @@ class Request:
         else:
             parts, words = self.sandwich(solution, solution.n_free)
             inner, notes = _combined(solution, parts, self.name)
+            notes += _unsupported(solution, parts)
         notes += few_clusters(self.clusters, solution.n_free) + self.cautions(solution.model)
         for note in notes:
             warn(note, InferenceWarning)
@@ -207,6 +209,25 @@ def _combined(solution: Solution, parts: Sandwich, name: str) -> tuple[Array, tu
     return mended, (
         "The two-way clustered covariance had negative variances, so its negative eigenvalues were "
         "set to zero. Consider clustering on the coarser dimension alone.",
+    )
+
+
+def _unsupported(solution: Solution, parts: Sandwich) -> tuple[str, ...]:
+    """Name the parameters whose scores vanish, as each rests on one row or cluster alone."""
+    if not isinstance(parts.meat, np.ndarray) or solution.basis is not None:
+        return ()
+    with np.errstate(all="ignore"):
+        ratios = parts.meat.diagonal() / parts.bread.diagonal()
+    lonely = (np.abs(ratios) < 1e-11 * ratios.max()) & ~solution.pinned
+    if (
+        not solution.optimization.converged
+        or solution.optimization.active_bounds
+        or not lonely.any()
+    ):
+        return ()
+    return (
+        f"{listing(np.array(solution.model.param_names)[lonely])} rest(s) on one row or one cluster "
+        "alone, so the robust error is far too small. Do not test it under this covariance.",
     )
 
 

@@ -222,15 +222,16 @@ class MonteCarlo(Frozen, Displayed):
             "size": "size",
         }
         tables = [
-            Table.from_frame(frame[["truth", *names]].rename(columns=names)),
+            Table.from_frame(frame[["truth", *names]].rename(columns=names), digits=4),
             Table.from_frame(
                 frame[[f"{name}_mcse" for name in names]].set_axis(list(names.values()), axis=1),
                 "Monte Carlo errors",
+                digits=3,
             ),
         ]
         if len(self._pvalues.columns):
             rates = self.tests.set_axis(["rejection rate", "Monte Carlo error"], axis=1)
-            tables.append(Table.from_frame(rates, "Tests"))
+            tables.append(Table.from_frame(rates, "Tests", digits=3))
         facts = {
             "Replicates": len(self._draws) + self._failed,
             "Failed": self._failed,

@@ -89,5 +89,5 @@ class Prediction(Frozen, Displayed):
         """Return the first rows as a page that prints."""
         size = len(self._index)
         notes = [f"The first {_SHOWN} of {size:,} rows; summary_frame() has all."] * (size > _SHOWN)
-        table = Table.from_frame(self.summary_frame().head(_SHOWN))
+        table = Table.from_frame(self.summary_frame().head(_SHOWN), digits=5)
         return Summary("Predictions, with 95% intervals", {}, [table], notes)

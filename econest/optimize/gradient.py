@@ -19,8 +19,7 @@ class _Newton(Climber):
     def matrix(self, x: Array, here: Evaluation, keep: Array) -> Array:
         if Cholesky.of(here.curvature[keep][:, keep]):
             return here.curvature
-        stand_ins: tuple[Need, ...] = ("expected", "gauss-newton", "opg")
-        for need in stand_ins:
+        for need in self.problem.model.stand_ins:
             if need in self.problem.model.offers:
                 matrix = _curvature(self.problem, x, self.problem.evaluate(x, need), need)
                 if Cholesky.of(matrix[keep][:, keep]):
@@ -33,6 +32,15 @@ class _Newton(Climber):
         # A stand-in matrix says little about the right length, so let that step grow.
         asked, self.expand = self.expand, self.expand or bool(self.note)
         move = super().advance(x, here, direction)
+        if (
+            move is None
+            and "opg" in self.problem.model.offers
+            and here.gradient @ direction > 1e3 * abs(here.value)
+        ):
+            # Far out in a tail the Hessian underflows, and no halving tames its step.
+            self.expand, self.note = True, "no curvature: used the opg matrix"
+            matrix = _curvature(self.problem, x, self.problem.evaluate(x, "opg"), "opg")
+            move = super().advance(x, here, self.direction(x, here, matrix))
         self.expand = asked
         return move
 

@@ -29,6 +29,7 @@ class Objective(Protocol):
     bread: Need
     concave: bool
     smooth: bool
+    stand_ins: tuple[Need, ...]
     default_method: Any
     lower: Array
     upper: Array

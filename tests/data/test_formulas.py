@@ -348,3 +348,42 @@ def test_any_text_gives_a_result_or_an_econest_error(text):
         with contextlib.suppress(ee.EconestError), warnings.catch_warnings():
             warnings.simplefilter("ignore", ee.EconestWarning)
             assert str(attempt())
+
+
+def test_terms_mean_what_they_say_whatever_the_dtype(mroz):
+    grade = pd.cut(mroz.educ, [0, 11, 12, 20], labels=["low", "mid", "high"])
+    data = mroz.assign(
+        grade=grade, rate=(mroz.age // 10 / 10).astype("float32"), town=mroz.city == 1
+    )
+    pairs = {
+        'I(grade >= "mid")': "I(educ >= 12)",
+        "I(rate > 0.3)": "I(age >= 40)",
+        "I(~city)": "I(city == 0)",
+        "I((age > 40) + (educ > 12))": "I(1.0 * (age > 40) + 1.0 * (educ > 12))",
+        "I(faminc.astype(int)**5 * town)": "I(faminc**5.0 * city)",
+    }
+    for typed, plain in pairs.items():
+        found, expected = (
+            ee.OLS.from_formula(f"hours ~ {term}", data).fit() for term in (typed, plain)
+        )
+        assert_allclose(found.params, expected.params, err_msg=typed)
+    res = ee.OLS.from_formula('hours ~ I(grade >= "mid")', data).fit()
+    assert_allclose(res.ape().params, res.params.iloc[1])
+    assert res.predict({"grade": ["high"]}).iloc[0] == pytest.approx(res.params.sum())
+    points = [
+        fit(f"inlf ~ {name} * age", data).pea(at="median").params for name in ("town", "city")
+    ]
+    assert_allclose(*points)
+
+
+def test_silent_slips_speak(mroz):
+    with pytest.raises(ee.SpecificationError, match="cannot see missing values"):
+        fit("city ~ lwage.fillna(0)", mroz)
+    with pytest.warns(ee.DataWarning, match="each gets a dummy"):
+        ee.OLS.from_formula("age ~ pay", mroz.head(90).assign(pay=mroz.hushrs.map("EUR {}".format)))
+
+
+def test_transforms_count_repeated_rows(mroz):
+    formula, counts = "inlf ~ center(educ) + bs(age, 5)", 1 + mroz.kidsge6
+    expected = fit(formula, mroz.loc[mroz.index.repeat(counts)])
+    assert_allclose(fit(formula, mroz, freq_weights=counts).params, expected.params)

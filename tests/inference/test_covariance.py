@@ -121,3 +121,11 @@ def test_an_exact_fit_warns(mroz):
         res = ee.OLS.from_formula("I(1 + 2 * age - educ) ~ age + educ + city", mroz).fit()
     assert res.converged
     assert_allclose(res.params, [1, 2, -1, 0], atol=1e-10)
+
+
+def test_one_treated_cluster_warns(mroz):
+    model = ee.Logit.from_formula(
+        "inlf ~ educ + treated", mroz.assign(treated=1 * (mroz.age == 40))
+    )
+    with pytest.warns(ee.InferenceWarning, match="'treated' rest.*one cluster"):
+        model.fit(cov_type="cluster", cov_kwds={"groups": "age"})

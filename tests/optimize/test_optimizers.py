@@ -245,3 +245,8 @@ def test_a_users_optimizer_faces_the_same_test(mroz):
 def test_bad_options(mroz, options, message):
     with pytest.raises(ee.SpecificationError, match=message):
         ee.Probit.from_formula(FORMULA, mroz).fit(**options)
+
+
+def test_newton_leaves_a_start_where_the_hessian_underflows(mroz):
+    model = ee.Logit.from_formula("inlf ~ educ + I(age + 1950)", mroz)
+    assert_allclose(model.fit(start_params=[0.1, 0.1, 0.1]).params, model.fit().params, rtol=1e-6)

@@ -83,7 +83,7 @@ class Program:
         defined = ~np.isnan(careful[self.root])
         for node in broken:
             if node.variables:
-                mended = results[node] = results[node].copy()
+                mended = results[node] = np.array(np.broadcast_to(results[node], rows.shape))
                 mended[rows] = np.where(defined, careful[node], mended[rows])
             elif defined.all():
                 results[node] = careful[node]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -100,13 +100,20 @@ class Survey:
         """Return the row with numeric variables at a statistic, and factors at their shares."""
         predictors = self.predictors
         keys = [*predictors.variables, *predictors.indicators]
-        shares = {key: self.shares(key) for key in keys if predictors.is_categorical(key)}
+        # A boolean has a median, minimum and maximum of its own, as a 0/1 column does.
+        flags = [
+            k for k in predictors.variables if at != "mean" and _is_boolean(predictors.levels(k))
+        ]
+        shares = {
+            k: self.shares(k) for k in keys if predictors.is_categorical(k) and k not in flags
+        }
         arrays = {
             slot(key): as_column(
                 [next(iter(shares[key]))] if key in shares else [self.statistic(key, at)]
             )
             for key in predictors.variables
         }
+        arrays.update({slot(key): arrays[slot(key)] > 0.5 for key in flags})
         return Point(response, predictors, Block(arrays, 0, 1), shares)
 
     def find(self, name: object, role: str) -> str:
@@ -141,12 +148,19 @@ class Survey:
         return float(value)
 
 
+def _is_boolean(levels: Sequence[Any]) -> bool:
+    return len(levels) == 2 and all(isinstance(level, bool) for level in levels)
+
+
 def choose_effects(
     survey: Survey, variables: Any, discrete: Any, elasticity: bool
 ) -> tuple[list[Effect], list[str]]:
     """Return the effects asked for, and the notes that say which are discrete changes."""
     predictors = survey.predictors
     asked = _read_discrete(survey, discrete)
+    check_choice("elasticity", elasticity, (True, False))
+    if not isinstance(variables, Iterable | None):
+        raise SpecificationError(f"variables takes a name or a list of names, not {variables!r}.")
     if variables is None:
         hidden = {v.key: name for name, f in predictors.indicators.items() for v in f.variables}
         keys = [key if key in asked else hidden.get(key, key) for key in predictors.variables]
@@ -172,7 +186,7 @@ def choose_effects(
         elif predictors.is_categorical(key):
             levels = list(survey.shares(key))
             base = predictors.base_level(key, levels)
-            if all(isinstance(level, bool) for level in levels):
+            if _is_boolean(levels):
                 effects.append(Change(key, key, elasticity, False, True))
                 changes.setdefault("from 0 to 1", []).append(key)
                 continue
@@ -226,7 +240,7 @@ def _read_discrete(survey: Survey, discrete: Any) -> dict[str, tuple[Any, Any] |
                 f"pass discrete={{{key!r}: (from, to)}}."
             )
         elif given is None:
-            asked[key] = None
+            asked[key] = (0.0, 1.0) if survey.numbers(key)["binary"] else None
         else:
             before = survey.value(key, given)
             asked[key] = (before, survey.value(key, before + 1))

@@ -7,6 +7,7 @@ from types import MappingProxyType
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from econest.base.index import IndexResults
 from econest.base.least_squares import LeastSquaresModel, LeastSquaresResults
@@ -45,6 +46,10 @@ class OLSResults(LinearResults, LeastSquaresResults):
     def get_prediction(self, data: Any = None, *, exog: Any = None) -> Prediction:
         """Return `predict` with intervals for the mean and, as ``obs=True``, for a new outcome."""
         return super().get_prediction(data, exog=exog).of_regression(self.scale)
+
+    def _facts(self) -> dict[str, object]:
+        usual = self.optimization.method == "gauss-newton" and self.converged
+        return {**super()._facts(), **({"Method": "least squares"} if usual else {})}
 
     def _warnings(self) -> list[str]:
         sizes = self.model.sample.geometry["exog"].gram.diagonal() @ self._values**2
@@ -120,6 +125,15 @@ class OLS(LinearModel, LeastSquaresModel):
         return params + spread * moves
 
 
+class NormalResults(IndexResults):
+    """The results of the normal linear regression."""
+
+    @property
+    def resid(self) -> pd.Series:
+        """The residuals."""
+        return self.model.endog - self.predict()
+
+
 class NormalRegression(LinearModel, LikelihoodModel):
     """Linear regression with normal errors, by maximum likelihood.
 
@@ -138,7 +152,7 @@ class NormalRegression(LinearModel, LikelihoodModel):
 
     offers = LikelihoodModel.offers | {"expected", "simulate"}
     extra_params = MappingProxyType({"sigma2": (0.0, None)})
-    results_class: type[Results] = IndexResults
+    results_class: type[Results] = NormalResults
 
     def _residuals(self, params: Array, block: Block) -> Array:
         return np.asarray(block["endog"] - self.index(params, block))
