@@ -67,10 +67,22 @@ class MomentResults(Results):
             )
         return tuple(notes)
 
+    def _require_noise(self) -> None:
+        """Refuse to test moments whose spread is only rounding."""
+        model = self.model
+        sizes = np.abs(model.as_named(model.moment_jacobian(self._values))) @ np.abs(self._values)
+        if (self._spread() * np.sqrt(model.nobs) < 1e-13 * sizes).all():
+            raise IdentificationError(
+                "The moments hold exactly in every row, so they cannot be tested. Look for an "
+                "identity among the variables."
+            )
+
     def _j(self) -> Test:
         model = self.model
         df = len(model.moment_names) - self._solution.n_free
         statistic = -2 * self._checked.value if df else 0.0
+        if df:
+            self._require_noise()
         if df and not model.efficient:
             weight = model.efficient_weight(self._values)
             influence, jacobian = self._influence(weight)
@@ -133,6 +145,8 @@ class MomentResults(Results):
                 f"Without {listing(suspects)} there are {kept.shape[1]} moments for "
                 f"{solution.n_free} parameters, so there is no C test. Test fewer."
             )
+
+        self._require_noise()
 
         def refit(weight: Array) -> Solution:
             settings = Settings() if model.concave else Settings(start=self._values)

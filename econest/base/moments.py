@@ -291,7 +291,8 @@ class MomentEstimator(ExtremumEstimator):
             return fit
         again = self._search(replace(settings, start=fit.params, method="newton"), restriction)
         if not again.optimization.converged:
-            return fit if fit.value >= again.value or fit.optimization.flat else again
+            # From a shoulder of the objective Newton can run far off, which helps no one.
+            return fit
         record = joined([fit.optimization, again.optimization])
         method = f"{fit.optimization.method}, {record.method}"
         return replace(again, optimization=replace(record, method=method))

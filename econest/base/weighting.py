@@ -64,6 +64,11 @@ class Weighting:
             raise SpecificationError("weight_type='cluster' needs weight_kwds={'groups': ...}.")
         clusters = Clusters.read(sample, options["groups"]) if kind == "cluster" else None
         kernel = Kernel.read(sample, **options) if kind == "HAC" else None
+        if steps == "cue" and kernel is not None and kernel.maxlags == "andrews":
+            raise SpecificationError(
+                "steps='cue' needs a bandwidth that stays fixed during the search. Give maxlags as "
+                "a number, or leave it out."
+            )
         return cls(steps, kind, center, initial_weight, clusters, kernel)
 
     def following(self, request: Request) -> Weighting:

@@ -87,3 +87,11 @@ def test_the_updated_objective_has_its_full_gradient(kind, options, center):
     point, steps = (res.params + res.bse / 10).to_numpy(), res.bse.to_numpy() * 1e-5
     rises = [res.model.loglike(point + h) - res.model.loglike(point - h) for h in np.diag(steps)]
     assert_allclose(res.model.score(point), np.array(rises) / (2 * steps), rtol=1e-5)
+
+
+def test_an_exact_fit_has_no_j():
+    res = fit("I(2 * educ + 1) ~ [educ ~ motheduc + huseduc]", steps=1)
+    assert_allclose(res.params, [1, 2])
+    assert "Prob > J" not in res.summary().facts
+    with pytest.raises(ee.IdentificationError, match="hold exactly"):
+        res.j_test()

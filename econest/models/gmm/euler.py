@@ -13,6 +13,7 @@ from econest.base.specification import constructor
 from econest.data.columns import as_numbers, read_column
 from econest.data.frames import find_column, read_subset, snapshot
 from econest.errors import DataError, DataWarning, SpecificationError, check_count, listing, warn
+from econest.models.gmm.moment_function import read_start_names
 from econest.models.gmm.nonlinear import NonlinearIV
 from econest.numerics.types import Array
 
@@ -74,7 +75,7 @@ class EulerEquation(NonlinearIV):
                 "growth and returns must name different columns, as in growth='g', "
                 "returns=['stocks', 'bills']."
             )
-        start = {"beta": 0.99, "alpha": 1.0, **({} if start is None else dict(start))}
+        start = {"beta": 0.99, "alpha": 1.0, **({} if start is None else read_start_names(start))}
         if clash := [column for column in columns if column in start]:
             raise DataError(f"The column {listing(clash)} has a parameter's name. Rename it.")
         frame, lags = snapshot(data), check_count("lags", lags, least=0)

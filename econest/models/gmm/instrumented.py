@@ -13,6 +13,7 @@ from scipy import linalg
 
 from econest.base.estimator import Bounds
 from econest.base.moments import MomentEstimator
+from econest.base.specification import constructor
 from econest.base.weighting import Weighting
 from econest.data.sample import Sample
 from econest.errors import IdentificationError, listing
@@ -184,6 +185,12 @@ class InstrumentedModel(MomentEstimator):
         twin._adopt(start, sample, layout, weighting, bounds)
         twin.concave, twin._pivot = type(self).concave, None
         return twin
+
+    @classmethod
+    @constructor
+    def _optimal_at(cls, fit: Any, basis: Array | None, variance: Array) -> Any:
+        """Make a model with optimal instruments again, as loading a saved one does."""
+        return fit.optimal_instruments(basis, variance)
 
     def on_sample(self, sample: Sample) -> Self:
         """Return the same model on other rows."""

@@ -31,7 +31,7 @@ from econest.models.gmm.optimal import reinstrumented
 from econest.models.gmm.results import InstrumentedResults
 from econest.numerics.blocks import Block
 from econest.numerics.functions import ParameterFunction
-from econest.numerics.linalg import dependent_columns
+from econest.numerics.linalg import dependent_columns, tall_product
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings
 
@@ -67,12 +67,19 @@ class LinearGMMResults(InstrumentedResults, LinearResults):
         added = self._positions([name for name in suspects if name in outside])
         if not added:
             return super().c_test(suspects)
-        larger = reinstrumented(
-            model,
-            lambda block: np.hstack([block["instruments"], block["exog"][:, added]]),
-            [*known, *(self._names[position] for position in added)],
-            replace(self.model.weighting, first=None),
-        )
+        names = [self._names[position] for position in added]
+        try:
+            larger = reinstrumented(
+                model,
+                lambda block: np.hstack([block["instruments"], block["exog"][:, added]]),
+                [*known, *names],
+                replace(self.model.weighting, first=None),
+            )
+        except IdentificationError:
+            raise SpecificationError(
+                f"The instruments already span {listing(names)}, or a combination of them. To test "
+                f"an instrument, give its own name: {listing(known, 20)}."
+            ) from None
         fit = larger.estimate(Settings(), self._solution.restriction)
         return type(self)(fit, self._request).c_test(suspects)
 
@@ -222,12 +229,9 @@ class LinearGMM(InstrumentedModel):
 
         def part(block: Block) -> tuple[Array, Array, Array]:
             matrix = self.layout.matrix(block)
-            left, exog = block.weighted(matrix).T, block["exog"]
-            return (
-                left @ matrix,
-                left @ (exog if basis is None else exog @ basis),
-                left @ block["endog"],
-            )
+            left, exog = block.weighted(matrix), block["exog"]
+            exog = exog if basis is None else exog @ basis
+            return tall_product(left, matrix), tall_product(left, exog), block["endog"] @ left
 
         first, second, third = (total / self.nobs for total in self.rows.sum(part))
         return first, second, third
@@ -315,6 +319,13 @@ class LinearGMM(InstrumentedModel):
         orthogonal, upper = np.linalg.qr(left)
         point = linalg.solve_triangular(upper, orthogonal.T @ right)
         return np.asarray(point if basis is None else basis @ point)
+
+    def extended(self, params: Array, added: Any) -> tuple[Self, Array, list[str]]:
+        """Refuse added terms, which would change the instruments as well."""
+        raise SpecificationError(
+            "In GMM an added term may or may not be an instrument too. Fit the larger model, and "
+            "test there with lm_test('x3 = 0')."
+        )
 
     def resampled(self, draw: Draw, params: Array) -> Self:
         """Return the model on a resample, which needs no start values."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,7 +17,7 @@ from econest.base.specification import constructor, lists_options
 from econest.base.weighting import Weighting
 from econest.data.expression import Expression, split_top_level
 from econest.data.formula import parse_terms
-from econest.data.frames import snapshot
+from econest.data.frames import snapshot, unknown_column
 from econest.data.predictors import Predictors
 from econest.data.reading import read_frame
 from econest.data.variables import Variable, slot
@@ -114,6 +115,8 @@ class NonlinearIV(InstrumentedModel):
         frame, names = snapshot(data), list(start)
         sides = [split_top_level(text, "~") for text in texts.values()]
         self.equation_names = tuple(texts)
+        if len(frame.columns) == 1 and re.search(r"[;,\t]", str(frame.columns[0])):
+            raise unknown_column(frame, re.split(r"[;,\t]", str(frame.columns[0]))[0])
         self.equations = tuple(Expression(_residual(s), names, frame.columns) for s in sides)
         used = {name for equation in self.equations for name in equation.used_parameters}
         if idle := [name for name in names if name not in used]:

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from econest.base.mean import MeanEstimator
+from econest.base.results import Results
+from econest.base.specification import Specification
 from econest.base.weighting import Weighting
 from econest.data.arrays import read_arrays
 from econest.data.collinearity import examine
@@ -19,7 +21,6 @@ from econest.data.reading import read_frame
 from econest.data.recipe import Recipe
 from econest.data.sample import Sample
 from econest.errors import DataError, IdentificationError, SpecificationError, listing
-from econest.inference.solution import Solution
 from econest.models.gmm.instrumented import InstrumentedModel, Instruments
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.evaluation import Need
@@ -139,8 +140,9 @@ def _variances(model: InstrumentedModel, residuals: Array, bases: list[Array], g
     return bases[0]
 
 
-def optimal_model(solution: Solution, basis: Any, variance: Any) -> Any:
+def optimal_model(fit: Results, basis: Any, variance: Any) -> Any:
     """Return the model whose instruments are the optimal ones at this estimate."""
+    solution = fit._checked
     model: Any = solution.model
     working: Any = solution.working
     rows, layout, size = model.rows.whole(), model.layout, len(solution.params)
@@ -149,7 +151,8 @@ def optimal_model(solution: Solution, basis: Any, variance: Any) -> Any:
     else:
         bases = [_read_basis(model, basis, "basis")] * len(layout.columns)
     residuals = working.residuals(solution.point, rows)
-    spreads = np.sqrt(_variances(model, residuals, bases, variance))
+    variances = _variances(model, residuals, bases, variance)
+    spreads = np.sqrt(variances)
     expected = []
     parts = model.slopes(solution.params, rows), bases, spreads.T, model.own_slopes(solution.params)
     for slopes, terms, spread, own in zip(*parts, strict=True):
@@ -183,4 +186,7 @@ def optimal_model(solution: Solution, basis: Any, variance: Any) -> Any:
         sample = replace(model.sample, rows=model.rows.assign(instruments=matrix))
         optimal = model.with_instruments(sample, layout, weighting)
     optimal.optimal, optimal._start = True, solution.params.copy()
+    # Numbers stand in for terms, which may name columns that a saved fit leaves out.
+    given = {"fit": fit, "basis": None if basis is None else bases[0], "variance": variances}
+    optimal.specification = Specification("_optimal_at", given)
     return optimal

@@ -234,7 +234,7 @@ class InstrumentedResults(GMMResults):
         """
         if not self.converged:
             raise SpecificationError("Optimal instruments need a fit that converged. Refit it.")
-        return optimal_model(self._checked, basis, variance)
+        return optimal_model(self, basis, variance)
 
     def _strength(self) -> float | None:
         if self.model.layout.summed or not self.converged or self._rank is None:

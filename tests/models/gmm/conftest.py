@@ -25,6 +25,7 @@ def simulate():
         x = strength * (z1 + z2 + z3) + 0.3 * w + v
         y = 1 + x + w + np.exp(0.5 * w) * (0.6 * v + 0.8 * u)
         year, firm = rng.integers(1990, 2011, n), np.arange(n) // 5
-        return pd.DataFrame(dict(y=y, x=x, w=w, z1=z1, z2=z2, z3=z3, year=year, firm=firm))
+        columns = {"y": y, "x": x, "w": w, "z1": z1, "z2": z2, "z3": z3}
+        return pd.DataFrame({**columns, "year": year, "firm": firm})
 
     return make

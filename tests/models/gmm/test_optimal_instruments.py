@@ -68,3 +68,11 @@ def test_bad_bases(simulate, options, error, words):
     res = ee.LinearGMM.from_formula("y ~ w + [x ~ z1 + z2]", simulate()).fit()
     with pytest.raises(error, match=words):
         res.optimal_instruments(**options)
+
+
+def test_the_new_fit_can_be_saved(simulate, tmp_path):
+    res = ee.LinearGMM.from_formula("y ~ w + [x ~ z1]", simulate()).fit()
+    best = res.optimal_instruments("w + z1 + z2", variance="w + z3").fit()
+    best.save(tmp_path / "fit")
+    loaded = ee.load(tmp_path / "fit")
+    assert_allclose(loaded.with_cov("HC1").bse, best.with_cov("HC1").bse)
