@@ -129,7 +129,8 @@ class Residuals:
         """Return a move of each parameter, of its own size, that stays inside the bounds."""
         size = np.where(point == 0, 1.0, np.abs(point))
         above, below = self.upper - point, point - self.lower
-        return np.where(above >= below, np.minimum(size, above), -np.minimum(size, below))
+        up, down = np.minimum(size, above), np.minimum(size, below)
+        return np.asarray(np.where(above >= below, up, -down))
 
     def _columns(self, point: Array, chosen: Array) -> tuple[Array, Array, Array]:
         """Return the point with some parameters nearest zero, its mean, and their regressors."""
