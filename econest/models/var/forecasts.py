@@ -91,14 +91,16 @@ class Forecasts(Process):
         if end not in known and (dates is None) == (as_dates(known) is None):
             known = known.append(following(known, len(y) + 100))
         if end in known and known.is_unique:
-            before = known.get_loc(end) + 1
-            return last, before, known[:before] if before > 2 else dates
+            at = known.get_loc(end) + 1
+            # Row numbers may have been reset, so inside the sample the values must agree too.
+            if dates is not None or at > before or (series.values[at - 1] == values[-1]).all():
+                return last, at, known[:at] if at > 1 else None
         if "t" in self.trend:
             raise DataError(
-                f"y ends at {end}, which is no period of the sample or after it, so the trend is "
-                "unknown there. Label y as the data, or pass an array to start at the sample's end."
+                f"y ends at {end}, which matches no period in or after the sample, so the trend "
+                "is unknown. Label y as the data, or pass an array to start at the sample's end."
             )
-        return last, before, dates if dates is not None and len(dates) > 2 else pd.RangeIndex(2)
+        return last, before, dates if dates is not None and len(dates) > 1 else pd.RangeIndex(2)
 
     def _future_exog(self, given: Any, steps: int, index: pd.Index | None) -> Array:
         names = self.model.series.exog_names

@@ -73,6 +73,9 @@ def test_a_trend_continues_from_the_date_of_the_origin(macro):
     pd.testing.assert_frame_equal(inside, res.fittedvalues[48:49])
     ahead = res.forecast(steps=6)
     pd.testing.assert_frame_equal(res.forecast(ahead[2:4], 2), ahead[4:])
+    numbered = ee.VAR(macro.reset_index(drop=True), lags=2, trend="ct").fit()
+    with pytest.raises(ee.DataError, match="trend is unknown"):
+        numbered.forecast(macro[-2:].reset_index(drop=True))
 
 
 def test_an_unstable_var_warns_where_it_matters():

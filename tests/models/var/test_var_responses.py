@@ -194,6 +194,12 @@ def test_a_cyclic_structure_fits_and_warns_of_its_second_solution(west):
     assert_allclose(res.impact @ res.impact.T, var.sigma_u, rtol=1e-6)
 
 
+def test_a_structure_that_cannot_reach_the_covariance_is_refused(macro):
+    model = ee.SVAR(ee.VAR(macro).fit(2), A=[[1, FREE, 0], [0, 1, FREE], [FREE, 0, 1]], B=DIAGONAL)
+    with pytest.raises(ee.IdentificationError, match="fails at the maximum"):
+        model.fit()
+
+
 def test_long_run_restrictions(macro):
     var = ee.VAR(macro, lags=2).fit()
 
