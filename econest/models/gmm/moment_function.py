@@ -18,6 +18,7 @@ from econest.data.portable import UserFunction
 from econest.data.user import explain_missing, is_rowwise, read_user_data, user_data
 from econest.errors import DataError, SpecificationError, listing
 from econest.inference.solution import Solution
+from econest.models.custom.reading import named_start
 from econest.models.gmm.results import GMMResults
 from econest.numerics import derivatives
 from econest.numerics.blocks import Block
@@ -29,12 +30,7 @@ from econest.optimize.start import read_start
 
 def read_start_names(start: Any) -> dict[str, float]:
     """Return ``start`` as a dict of the parameters' names and values."""
-    if not isinstance(start, Mapping | pd.Series) or not len(start):
-        raise SpecificationError(
-            "start must be a dict with a name and a value for each parameter, such as "
-            f"{{'a': 0.0, 'b': 1.0}}, not {start!r:.60}."
-        )
-    named = {str(name): value for name, value in start.items()}
+    named = named_start(start)
     values = read_start(list(named.values()), list(named), lambda: np.zeros(len(named)))
     return dict(zip(named, values.tolist(), strict=True))
 

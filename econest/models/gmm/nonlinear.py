@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from econest.base.estimator import Bounds
 from econest.base.response import ResponseResults
 from econest.base.results import Results
 from econest.base.specification import constructor, lists_options
 from econest.base.weighting import Weighting
-from econest.data.expression import Expression, split_top_level
+from econest.data.expression import Expression, UnknownName, split_top_level
 from econest.data.formula import parse_terms
-from econest.data.frames import snapshot, unknown_column
+from econest.data.frames import snapshot
 from econest.data.predictors import Predictors
 from econest.data.reading import read_frame
 from econest.data.variables import Variable, slot
 from econest.errors import IdentificationError, SpecificationError, listing
 from econest.inference.effects.surface import FunctionSurface, Surface
+from econest.models.custom.reading import on_rows, read_expression
 from econest.models.gmm.instrumented import InstrumentedModel, Instruments
 from econest.models.gmm.moment_function import read_start_names
 from econest.models.gmm.results import InstrumentedResults
@@ -34,9 +35,13 @@ class RegressionIVResults(InstrumentedResults, ResponseResults):
     """The results of one equation ``y ~ f``, which predicts f."""
 
 
-def _on(expression: Expression, params: Array, block: Block, order: int = 0) -> Any:
-    values = {variable.key: block[slot(variable.key)] for variable in expression.variables}
-    return expression.evaluate(params, values, order, size=block.size)
+def _expression(text: str, names: Sequence[str], frame: pd.DataFrame) -> Expression:
+    """Read one equation, which need not use every parameter."""
+    try:
+        return Expression(text, names, frame.columns)
+    except UnknownName:
+        # This fails in the same way, and says what may be wrong with the data.
+        return read_expression(text, names, frame)
 
 
 @dataclass(frozen=True)
@@ -115,9 +120,7 @@ class NonlinearIV(InstrumentedModel):
         frame, names = snapshot(data), list(start)
         sides = [split_top_level(text, "~") for text in texts.values()]
         self.equation_names = tuple(texts)
-        if len(frame.columns) == 1 and re.search(r"[;,\t]", str(frame.columns[0])):
-            raise unknown_column(frame, re.split(r"[;,\t]", str(frame.columns[0]))[0])
-        self.equations = tuple(Expression(_residual(s), names, frame.columns) for s in sides)
+        self.equations = tuple(_expression(_residual(s), names, frame) for s in sides)
         used = {name for equation in self.equations for name in equation.used_parameters}
         if idle := [name for name in names if name not in used]:
             raise IdentificationError(
@@ -201,11 +204,15 @@ class NonlinearIV(InstrumentedModel):
 
     def residuals(self, params: Array, block: Block) -> Array:
         """Return the residuals of a block: rows by equations."""
-        return np.column_stack([_on(e, self._outward(params), block)[0] for e in self.equations])
+        return np.column_stack(
+            [on_rows(e, self._outward(params), block)[0] for e in self.equations]
+        )
 
     def slopes(self, params: Array, block: Block) -> list[Array]:
         """Return each equation's derivatives on a block: rows by parameters."""
-        return [self._inward(_on(e, self._outward(params), block, 1)[1]) for e in self.equations]
+        return [
+            self._inward(on_rows(e, self._outward(params), block, 1)[1]) for e in self.equations
+        ]
 
     def own_slopes(self, params: Array) -> Array:
         """Mark the derivatives that stay as they are when all but the instruments are shuffled."""
@@ -217,7 +224,7 @@ class NonlinearIV(InstrumentedModel):
             def changes(block: Block, e: Expression = equation, keys: list[str] = others) -> Array:
                 moved = block.replace(**{key: np.roll(block[key], 1) for key in keys})
                 return np.asarray(
-                    (_on(e, params, block, 1)[1] != _on(e, params, moved, 1)[1]).sum(0)
+                    (on_rows(e, params, block, 1)[1] != on_rows(e, params, moved, 1)[1]).sum(0)
                 )
 
             found.append(self.rows.sum(changes) == 0)
@@ -226,9 +233,9 @@ class NonlinearIV(InstrumentedModel):
     def surface(self, params: Array, block: Block) -> Surface:
         """Return the right side of ``y ~ f`` on a block, for predictions and partial effects."""
         return FunctionSurface(
-            lambda rows: _on(self._mean, params, rows, 1)[:2],
+            lambda rows: on_rows(self._mean, params, rows, 1)[:2],
             block,
-            lambda rows, key: _on(self._mean.derivative(key), params, rows, 1)[:2],
+            lambda rows, key: on_rows(self._mean.derivative(key), params, rows, 1)[:2],
         )
 
     @cached_property
@@ -244,7 +251,7 @@ class NonlinearIV(InstrumentedModel):
             return None
 
         def part(block: Block) -> tuple[Array, Array]:
-            terms = np.column_stack([_on(term, self._start, block)[0] for term in parts[0]])
+            terms = np.column_stack([on_rows(term, self._start, block)[0] for term in parts[0]])
             weighted = block.weighted(terms)
             return self.layout.matrix(block)[:, columns].T @ weighted, terms.T @ weighted
 
@@ -265,7 +272,7 @@ class NonlinearIV(InstrumentedModel):
 
         def part(block: Block) -> Array:
             matrix = block.weighted(self.layout.matrix(block)[:, columns])
-            wanted = _on(self.equations[number], params, block, order)[order]
+            wanted = on_rows(self.equations[number], params, block, order)[order]
             return np.asarray(matrix.T @ wanted if order < 2 else wanted.contract(matrix @ pull))
 
         return np.asarray(self.rows.sum(part) / self.nobs)
