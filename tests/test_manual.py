@@ -84,3 +84,18 @@ def test_blocks_are_found_in_order_and_skipped_on_request(tmp_path):
     for code in examples(page):
         exec(code, namespace)
     assert namespace["seen"] == [1, 2, 4]
+
+
+def test_the_errors_page_quotes_real_messages():
+    sources = (path.read_text(encoding="utf-8") for path in Path(ee.__file__).parent.rglob("*.py"))
+    texts = re.sub(r'"\n *f?"', "", "".join(sources))  # joins a message that spans lines
+    page = (ROOT / "docs/errors.rst").read_text(encoding="utf-8")
+    quoted = re.findall(r'"([^"]+)"', "".join(re.findall(r'^ +\* - (".*)', page, re.MULTILINE)))
+    assert len(quoted) > 50
+    assert [words for words in quoted if words not in texts] == []
+
+
+def test_the_reference_lists_every_public_name():
+    pages = "".join(page.read_text(encoding="utf-8") for page in ROOT.glob("docs/api/*.rst"))
+    listed = set(re.findall(r"\.\. auto\w+:: (?:[\w.]+\.)?(\w+)", pages))
+    assert {*ee.__all__, *ee.optimize.__all__} - listed == {"__version__"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Protocol
 
@@ -299,7 +299,7 @@ def _foot(
         if key in ("nobs", "clusters"):
             values = [int(x) if x is not None and x % 1 == 0 else x for x in values]
         name = label(labels.get(key, _STATISTICS.get(key, key)))
-        rows.append([Cell(name), *(_cell(x, digits) for x in values)])
+        rows.append([Cell(name), *(replace(_cell(x, digits), centred=True) for x in values)])
     if len({fit.cov_type for fit in fits}) > 1:
         rows.append([Cell("Standard errors"), *(_words(fit.cov_type) for fit in fits)])
     if not all(fit.converged for fit in fits):

@@ -21,7 +21,7 @@ _NUMERAL = re.compile(r"(\(?-?(?:\d+|inf)|(?=\.))(\.\d*)?(?:e([-+]\d+))?(.*)")
 class Cell:
     """What a cell shows, and the unrounded value that goes into CSV if that differs.
 
-    ``centred`` suits text in a column of numbers whose stars and decimals leave a ragged edge.
+    ``centred`` suits the head and foot of a column whose stars and decimals leave a ragged edge.
     """
 
     text: str = ""
@@ -78,8 +78,9 @@ def html(grid: Grid, left: Sequence[bool], rules: Collection[int], stubs: int) -
                 style += ";white-space:pre;font-family:monospace"
             elif position and column < stubs:
                 style += ";font-weight:normal"
+            shown = cell.text if cell.centred else text
             tag = "th" if position == 0 or column < stubs else "td"
-            cells.append(f'<{tag} style="{style}">{for_html(text)}</{tag}>')
+            cells.append(f'<{tag} style="{style}">{for_html(shown)}</{tag}>')
         rule = ' style="border-top:1px solid"' if position in rules else ""
         lines.append(f"<tr{rule}>{''.join(cells)}</tr>")
     style = "border-collapse:collapse;border-top:2px solid;border-bottom:2px solid;margin:6px 0"
@@ -93,9 +94,9 @@ def latex(grid: Grid, left: Sequence[bool], rules: Collection[int]) -> str:
     """Return a ``tabular`` with the rules of the booktabs package."""
     specification, columns = "", []
     for column, flush in zip(zip(*grid, strict=True), left, strict=True):
-        numerals = [numeral for cell in column if (numeral := cell.numeral)]
+        numerals = [numeral for c in column if (numeral := c.numeral) and not c.centred]
         places = max(map(_latex_places, numerals), default=0)
-        columns.append([latex_cell(cell, places) for cell in column])
+        columns.append([_latex_entry(cell, places) for cell in column])
         specification += "l" if flush else "r"
         if any(numeral[4] for numeral in numerals):
             specification += r"@{\hspace{2em}}"
@@ -124,7 +125,8 @@ def _align_points(grid: Grid) -> list[list[str]]:
     """Pad numbers on the right, so that their decimal points line up when set flush right."""
     columns = []
     for column in zip(*grid, strict=True):
-        tails = [len(c.text) - numeral.end(1) if (numeral := c.numeral) else None for c in column]
+        numerals = [None if cell.centred else cell.numeral for cell in column]
+        tails = [len(found.string) - found.end(1) if found else None for found in numerals]
         longest = max(tail or 0 for tail in tails)
         pads = [0 if tail is None else longest - tail for tail in tails]
         texts = [cell.text + " " * pad for cell, pad in zip(column, pads, strict=True)]
@@ -148,12 +150,17 @@ def _latex_places(numeral: re.Match[str]) -> int:
     return len(numeral[2] or ".") - 1 + (6 if numeral[3] else 0)
 
 
+def _latex_entry(cell: Cell, places: int) -> str:
+    if cell.centred:
+        return rf"\multicolumn{{1}}{{c}}{{{latex_cell(cell)}}}"
+    return latex_cell(cell, places)
+
+
 def latex_cell(cell: Cell, places: int = 0) -> str:
     """Return a cell in LaTeX, a number padded to ``places`` digits after the point."""
     numeral = cell.numeral
     if not numeral:
-        text = for_latex(cell.text)
-        return rf"\multicolumn{{1}}{{c}}{{{text}}}" if cell.centred else text
+        return for_latex(cell.text)
     whole, decimals, exponent, marks = numeral.groups("")
     power = rf"{{\times}}10^{{{int(exponent)}}}" if exponent else ""
     code = "$" + whole.replace("inf", r"\infty") + decimals + power + "$"

@@ -136,7 +136,8 @@ def lines(
     for name, x in (marks or {}).items():
         ax.axvline(x, **style)
         place = ("data", "axes fraction")
-        ax.annotate(plain(name), (x, 0), (3, 4), place, va="bottom", rotation=90, **note)
+        # Above the panel, where no legend or line can run into it.
+        ax.annotate(plain(name), (x, 1), (0, 2), place, ha="center", va="bottom", **note)
     for name, y in (levels or {}).items():
         ax.axhline(y, **style)
         ax.annotate(plain(name), (1, y), (-2, 3), ("axes fraction", "data"), ha="right", **note)

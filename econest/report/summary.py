@@ -165,7 +165,7 @@ def _wrap(text: str, width: int, indent: int = 0) -> list[str]:
 
 
 def _html_fact(fact: _Fact, span: int = 1) -> str:
-    style = "padding:2px 8px;text-align:"
+    style = "padding:2px 20px 2px 8px;text-align:"
     side = "right" if span == 1 else "left"
     return (
         f'<th style="{style}left;font-weight:normal">{for_html(fact[0])}</th>'
