@@ -272,7 +272,7 @@ class NonlinearIV(InstrumentedModel):
 
         def part(block: Block) -> Array:
             matrix = block.weighted(self.layout.matrix(block)[:, columns])
-            wanted = on_rows(self.equations[number], params, block, order)[order]
+            wanted: Any = on_rows(self.equations[number], params, block, order)[order]
             return np.asarray(matrix.T @ wanted if order < 2 else wanted.contract(matrix @ pull))
 
         return np.asarray(self.rows.sum(part) / self.nobs)
