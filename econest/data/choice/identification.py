@@ -11,7 +11,7 @@ from econest.data.choice.sample import ChoiceSample
 from econest.data.collinearity import Geometry, examine
 from econest.errors import DataError, IdentificationError, check_choice, listing
 from econest.numerics.blocks import Block, Rows
-from econest.numerics.linalg import Cholesky
+from econest.numerics.linalg import Cholesky, triangular
 from econest.numerics.types import Array
 
 
@@ -26,7 +26,14 @@ def contrast_geometry(sample: ChoiceSample, columns: Sequence[int] | None = None
     gram = sample.rows.sum(lambda block: (part := contrasts(block)).T @ part)
     if np.isfinite(gram).all() and Cholesky.of(gram, least=1e-6):
         return Geometry(gram, {}, None, False)
-    stacked = sample.rows.gather(contrasts)
+    if sample.rows.partitioned:
+        # These few rows have the same cross products as all the contrasts, and no mean.
+        root = sample.rows.reduce(
+            lambda block: triangular(contrasts(block)), lambda *two: triangular(np.vstack(two))
+        )
+        stacked = np.vstack([root, -root]) / np.sqrt(2)
+    else:
+        stacked = sample.rows.gather(contrasts)
     rows, names = Rows({"exog": stacked}, len(stacked)), np.array(sample.names())[picked].tolist()
     return examine(rows, "exog", names, constant=True, rounding=sample.rounding)
 

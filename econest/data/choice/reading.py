@@ -17,10 +17,12 @@ from econest.data.choice.sample import ChoiceSample, person_rows
 from econest.data.columns import as_numbers, read_column, warn_of_lookalikes
 from econest.data.formula import Terms
 from econest.data.frames import read_subset, snapshot
+from econest.data.predictors import Predictors
 from econest.data.reading import read_frame
 from econest.data.sample import Sample, Selection, weight_columns
 from econest.errors import DataError, held_warnings, listing, warn
 from econest.numerics.blocks import Block, Rows
+from econest.numerics.partitions import is_dask
 from econest.numerics.types import Array
 
 
@@ -40,6 +42,7 @@ def read_choices(
     collinear: str = "raise",
     personal: Mapping[str, Terms] | None = None,
     fixed: bool = True,
+    partitions: bool = False,
 ) -> ChoiceSample:
     """Read and check long choice data. A missing value in an available row drops its whole case.
 
@@ -50,72 +53,150 @@ def read_choices(
         per person; call `Sample.identified` to check its rank.
     fixed : bool, default True
         Keep each alternative in its own place, as a model that tells them apart by place needs.
+    partitions : bool, default False
+        Take a Dask DataFrame, for a model that is not ``fixed`` and has no personal designs.
     formula, data, case, alt, panel, available, base, weights, freq_weights, subset, missing
         As in `ConditionalLogit.from_formula`, like ``collinear``.
     """
     outcome, designs = parse_choice(formula)
-    frame, keys = snapshot(data), Keys(case, alt, panel, available)
-    selection = Selection(frame.index, read_subset(frame, subset), missing)
-    inside = selection.keep
-    cases = Cases.read(frame, keys, inside)
-    selection.strike((cases.case < 0) | cases.unknown, " or ".join(_id_names(keys)))
-    cases.check_distinct(selection.keep & cases.offered)
-    given = weight_columns(frame, weights, freq_weights)
-    per_row = _read_weights(given, selection, cases, keys)
+    keys = Keys(case, alt, panel, available)
+    if partitions and is_dask(data):
+        # That reader runs this module's steps on each partition.
+        from econest.data.partitions.choices import read_partitioned_choices
+
+        given = {"weights": weights, "freq_weights": freq_weights, "subset": subset}
+        parted = read_partitioned_choices(data, designs, outcome, keys, base, missing, **given)
+        return identified(parted, collinear)
+    frame = snapshot(data)
+    screening = Screening(frame, keys, weights, freq_weights, subset, missing)
 
     # Transforms such as center() must learn from the rows that are left in the end.
-    zero = np.asarray(per_row.get("weight", 1.0) == 0) & inside
-    incomplete = cases.whole(inside & ~selection.keep & ~zero & (cases.offered | cases.unknown))
     while True:
-        shown = inside & ~incomplete & ~cases.whole(zero & cases.offered) & (cases.case >= 0)
-        _require_cases(shown & cases.offered, inside, incomplete)
+        _require_cases(screening.wanted, screening.inside, screening.incomplete)
         with held_warnings() as held:
             table = read_frame(
                 frame,
                 {**designs, **(personal or {})},
                 outcome=outcome,
-                subset=shown & cases.offered,
+                subset=screening.wanted,
                 missing=missing,
             )
         if not table.dropped["missing"]:
             break
-        incomplete = incomplete | cases.whole(shown & cases.offered & ~table.keep)
+        screening.keep_only(table.keep)
     for warning in held:
         warn(str(warning), type(warning))
 
-    chosen = _read_chosen(table, outcome, cases, shown, keys)
-    occurs, alt_of = np.unique(cases.alt[table.keep], return_inverse=True)
-    alternatives = cases.alternatives[occurs].tolist()
-    warn_of_lookalikes(alternatives, keys.names().alt)
+    cases = screening.cases
+    alternatives = cases.alternatives[np.unique(cases.alt[table.keep])].tolist()
     layout = replace(
-        Layout.of(table.predictors, alternatives, base),
-        keys=keys.names(),
+        lay_out(table.predictors, alternatives, base, keys, fixed),
         personal=tuple(personal or ()),
-        fixed=fixed,
-        weights=tuple(str(column.name or role) for role, column in given.items()),
+        weights=tuple(str(column.name or role) for role, column in screening.given.items()),
     )
-    placed = cases.arrange(table.keep, alt_of, len(alternatives), len(layout.columns), fixed)
-    row = placed.arrays["row"]
-    if placed.arrays["available"].sum(axis=2).max() < 2:
-        raise DataError(
-            "No case has more than one alternative, so there is no choice to explain. The data "
-            "must be long, with a row per case and alternative: see ee.to_long, or MNLogit."
-        )
-    placed.arrays["endog"] = (chosen[row] & (row >= 0)).argmax(axis=2)
-    first = np.flatnonzero(table.keep)[row[:, 0].max(axis=1)]
-    placed.arrays.update({name: values[first] for name, values in per_row.items()})
-    sample = _assembled(table, layout, placed, shown)
-    _check_levels(sample, table.rows)
-    lost = len(np.setdiff1d(cases.case[inside & incomplete], [-1]))
-    reason = f"in {lost:,} case{'s' * (lost != 1)} missing" if lost else "missing"
-    dropped = {
-        "outside the subset": int((~inside).sum()),
-        reason: int((inside & (incomplete | (cases.case < 0))).sum()),
-        "of weight zero": int((inside & ~shown & ~incomplete & (cases.case >= 0)).sum()),
-    }
+    sample = arrange_choices(table, screening, layout, outcome)
+    screening.require_choice(sample.rows["available"].sum(axis=2).max())
     named = [given for given in (*keys, weights, freq_weights, subset) if isinstance(given, str)]
     columns = tuple(dict.fromkeys([*table.columns, *named]))
+    dropped = dropped_cases(screening.counts)
     return identified(replace(sample, dropped=dropped, columns=columns), collinear)
+
+
+class Screening:
+    """The ids and weights of a long frame, and which of its cases are still to be used.
+
+    Attributes
+    ----------
+    inside, incomplete : ndarray of bool
+        The rows in the subset, and those of the cases that lack a value.
+    given, per_row : dict
+        The weights as columns, and as the arrays of blocks.
+    """
+
+    def __init__(
+        self,
+        frame: pd.DataFrame,
+        keys: Keys,
+        weights: Any,
+        freq_weights: Any,
+        subset: Any,
+        missing: str,
+    ) -> None:
+        selection = Selection(frame.index, read_subset(frame, subset), missing)
+        self.keys, self.inside = keys, selection.keep
+        self.cases = cases = Cases.read(frame, keys, self.inside)
+        selection.strike((cases.case < 0) | cases.unknown, " or ".join(_id_names(keys)))
+        cases.check_distinct(selection.keep & cases.offered)
+        self.given = weight_columns(frame, weights, freq_weights)
+        self.per_row = _read_weights(self.given, selection, cases, keys)
+        zero = np.asarray(self.per_row.get("weight", 1.0) == 0) & self.inside
+        lost = self.inside & ~selection.keep & ~zero
+        self.incomplete = cases.whole(lost & (cases.offered | cases.unknown))
+        self._counted = self.inside & ~cases.whole(zero & cases.offered) & (cases.case >= 0)
+
+    @property
+    def shown(self) -> Array:
+        """The rows of the cases that are used, available or not."""
+        return np.asarray(self._counted & ~self.incomplete)
+
+    @property
+    def wanted(self) -> Array:
+        """Those of them that are available."""
+        return np.asarray(self.shown & self.cases.offered)
+
+    def keep_only(self, complete: Array) -> None:
+        """Drop the cases that have a wanted row outside a mask."""
+        self.incomplete = self.incomplete | self.cases.whole(self.wanted & ~complete)
+
+    @property
+    def counts(self) -> Array:
+        """The incomplete cases, and the rows outside the subset, missing and of weight zero."""
+        inside, incomplete, case = self.inside, self.incomplete, self.cases.case
+        missing = inside & (incomplete | (case < 0))
+        masks = ~inside, missing, inside & ~self.shown & ~missing
+        return np.array([len(np.setdiff1d(case[inside & incomplete], [-1])), *map(np.sum, masks)])
+
+    @staticmethod
+    def require_choice(largest: int) -> None:
+        """Refuse data whose largest choice set has one alternative."""
+        if largest < 2:
+            raise DataError(
+                "No case has more than one alternative, so there is no choice to explain. The data "
+                "must be long, with a row per case and alternative: see ee.to_long, or MNLogit."
+            )
+
+
+def dropped_cases(counts: Array) -> dict[str, int]:
+    """Return the rows left out by reason, from `Screening.counts`."""
+    lost, *rows = counts.tolist()
+    reason = f"in {lost:,} case{'s' * (lost != 1)} missing" if lost else "missing"
+    return dict(zip(("outside the subset", reason, "of weight zero"), rows, strict=True))
+
+
+def lay_out(
+    predictors: Predictors, alternatives: list[Any], base: Any, keys: Keys, fixed: bool
+) -> Layout:
+    """Return the layout of the alternatives that occur."""
+    warn_of_lookalikes(alternatives, keys.names().alt)
+    return replace(Layout.of(predictors, alternatives, base), keys=keys.names(), fixed=fixed)
+
+
+def arrange_choices(
+    table: Sample, screening: Screening, layout: Layout, outcome: str
+) -> ChoiceSample:
+    """Check the choices in some long rows, and return them as a sample of persons."""
+    cases, shown = screening.cases, screening.shown
+    chosen = _read_chosen(table, outcome, cases, shown, screening.keys)
+    labels = pd.Index(layout.alternatives, dtype=object, tupleize_cols=False)
+    alt = labels.get_indexer(cases.alternatives.astype(object))[cases.alt[table.keep]]
+    placed = cases.arrange(table.keep, alt, len(labels), len(layout.columns), layout.fixed)
+    row = placed.arrays["row"]
+    placed.arrays["endog"] = (chosen[row] & (row >= 0)).argmax(axis=2)
+    first = np.flatnonzero(table.keep)[row[:, 0].max(axis=1)]
+    placed.arrays.update({name: values[first] for name, values in screening.per_row.items()})
+    sample = _assembled(table, layout, placed, shown)
+    _check_levels(sample, table.rows)
+    return sample
 
 
 def read_new(fitted: ChoiceSample, data: Any) -> ChoiceSample:

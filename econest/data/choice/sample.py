@@ -12,7 +12,7 @@ import pandas as pd
 
 from econest.data.choice.cases import coded
 from econest.data.choice.layout import Layout
-from econest.data.columns import as_numbers, read_column
+from econest.data.columns import as_numbers, is_factor, read_column
 from econest.data.sample import Sample
 from econest.errors import DataError, listing
 from econest.numerics.blocks import Block, Rows
@@ -142,6 +142,13 @@ class ChoiceSample(Sample):
         row = row.reshape(-1, row.shape[2] if by_case else row.shape[1] * row.shape[2])
         differs = values[row] != values[row.max(axis=1, keepdims=True)]
         return np.asarray((differs & (row >= 0)).any(axis=1))
+
+    def varying(self, keys: Sequence[str]) -> list[bool]:
+        """Tell of each variable whether it differs between the alternatives of some case."""
+        found = (self.predictors.values(self.table.rows.whole(), key) for key in keys)
+        return [
+            bool(self.varies(v.codes if is_factor(v) else v, by_case=True).any()) for v in found
+        ]
 
     def require_constant(self, values: Array, role: str) -> None:
         """Refuse values along `table` that differ within a person."""

@@ -96,6 +96,7 @@ class ConditionalLogit(PlainLogit):
             missing=missing,
             collinear=collinear,
             fixed=False,
+            partitions=True,
         )
         model = cls.__new__(cls)
         model._setup(sample)

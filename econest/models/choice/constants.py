@@ -23,7 +23,11 @@ def constants_only(sample: ChoiceSample) -> float:
         members = np.where(offered, block["alternative"], -1).reshape(-1, offered.shape[2])
         return _distinct(members, block.weighted(offered.any(axis=2) * 1.0).ravel())
 
-    members, weights = _distinct(*map(np.concatenate, zip(*sample.rows.map(sets), strict=True)))
+    parts, totals = zip(*sample.rows.map(sets), strict=True)
+    # Each partition of a Dask frame has as many places as its own largest set.
+    width = max(part.shape[1] for part in parts)
+    padded = [np.pad(p, [(0, 0), (0, width - p.shape[1])], constant_values=-1) for p in parts]
+    members, weights = _distinct(np.concatenate(padded), np.concatenate(totals))
     members, weights = members[weights > 0], weights[weights > 0] / chosen.sum()
     shares = chosen[used] / chosen.sum()
     if len(members) == 1:

@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from econest.data.choice.sample import ChoiceSample
-from econest.data.columns import is_factor
 from econest.data.variables import slot
 from econest.errors import SpecificationError
 from econest.inference.effects.kinds import Change, Effect, Slope
@@ -58,10 +57,9 @@ class Move:
 
 def moves_of(sample: ChoiceSample, effects: Sequence[Effect], labels: Sequence[Any]) -> list[Move]:
     """Change a variable of the case for all alternatives at once, and any other in turn."""
-    moves, table = [], sample.table.rows.whole()
-    for effect in effects:
-        values = sample.predictors.values(table, effect.key)
-        if sample.varies(values.codes if is_factor(values) else values, by_case=True).any():
+    moves = []
+    for effect, varies in zip(effects, sample.varying([e.key for e in effects]), strict=True):
+        if varies:
             moves += [Move(effect, j, f"{effect.label}[{label}]") for j, label in enumerate(labels)]
         else:
             moves.append(Move(effect, None, effect.label))

@@ -26,6 +26,7 @@ from econest.models.choice.simulated import SimulatedChoiceModel
 from econest.models.choice.tastes import SIGNS, Population
 from econest.numerics import derivatives
 from econest.numerics.blocks import Block
+from econest.numerics.evaluation import Need
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings
@@ -48,7 +49,8 @@ class MixedLogit(SimulatedChoiceModel):
 
     offers = SimulatedChoiceModel.offers | {"simulate"}
     results_class: type[Results] = MixedLogitResults
-    default_method = mixed_search.SaddleNewton()
+    # The outer product vanishes along a deviation near zero, so its steps bounce on that bound.
+    stand_ins: tuple[Need, ...] = ()
     _rough = False
 
     @constructor
@@ -131,6 +133,7 @@ class MixedLogit(SimulatedChoiceModel):
             missing=missing,
             collinear=collinear,
             fixed=False,
+            partitions=True,
         )
         model = cls.__new__(cls)
         model._mix(sample, _read_mixing(sample, random, correlated, price))

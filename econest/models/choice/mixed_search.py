@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,9 +13,7 @@ from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.linalg import Cholesky
 from econest.numerics.types import Array
-from econest.optimize.climb import Climber
 from econest.optimize.driver import Settings, maximize
-from econest.optimize.gradient import Newton
 from econest.optimize.problem import Passes
 
 if TYPE_CHECKING:
@@ -24,24 +22,6 @@ if TYPE_CHECKING:
 # Below so many utilities in a pass, the exact search is quick enough alone.
 _PILOT_WORK = 10_000_000
 _PILOT_PERSONS, _PILOT_DRAWS = 250, 128
-
-
-class _OwnCurvature(Climber):
-    def matrix(self, x: Array, here: Evaluation, keep: Array) -> Array:
-        self.expand = not Cholesky.of(here.curvature[keep][:, keep])
-        self.note = "not concave: used absolute eigenvalues" * self.expand
-        return here.curvature
-
-
-@dataclass(frozen=True, kw_only=True)
-class SaddleNewton(Newton):
-    """Newton's method with the Hessian's absolute eigenvalues where it is not concave.
-
-    The usual stand-in, the outer product of the scores, vanishes along a deviation near zero, and
-    the steps that it gives then only bounce on that bound.
-    """
-
-    loop = _OwnCurvature  # type: ignore[assignment]
 
 
 def attribute_spreads(model: MixedLogit) -> Array:
@@ -99,6 +79,8 @@ def pilot(model: MixedLogit, start: Array) -> Array:
     All but the last few passes are in single precision.
     """
     rows, mixing = model.rows, model.mixing
+    if rows.partitioned:
+        return start
     large = rows["available"].size * model.draws.n >= _PILOT_WORK
     if not large and not mixing.correlated:
         return start
@@ -107,8 +89,8 @@ def pilot(model: MixedLogit, start: Array) -> Array:
     few = few.assign(draws=few["draws"][..., :_PILOT_DRAWS]).in_blocks(_PILOT_PERSONS // 2 + 1)
     small = model.on_sample(replace(model.sample, rows=few)).roughened()
     # Signs are left free here, since a bound at zero traps a column of L that points the wrong way.
-    small.lower = np.full(len(start), -np.inf)
-    point, found = maximize(Passes(small), start, Settings(method=Newton(), maxiter=20, tol=0.5))
+    small.lower, small.stand_ins = np.full(len(start), -np.inf), ("opg",)
+    point, found = maximize(Passes(small), start, Settings(maxiter=20, tol=0.5))
     diagonal = model.lower == 0
     point = off_the_edge(mixing, point, -point, diagonal & (point < 0))
     point = np.where(diagonal, np.maximum(point, start / 10), point)

@@ -4,16 +4,30 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from econest.data.choice.sample import ChoiceSample
+from econest.data.partitions.choices import PartitionedChoices
 from econest.draws.simulation import Draws, as_draws
 from econest.models.choice.model import ChoiceModel
 from econest.numerics.types import Array
 
 _BLOCK_PERSONS = 250
+
+
+class _Chosen:
+    """Stands for some `Draws`, with the units at the given positions as its first ones."""
+
+    def __init__(self, draws: Draws, ranks: Array) -> None:
+        self.draws, self.runs = draws, np.split(ranks, np.flatnonzero(np.diff(ranks) != 1) + 1)
+
+    def uniform(self, units: int, dim: int) -> Array:
+        return np.concatenate([self.draws.uniform(len(r), dim, start=r[0]) for r in self.runs])
+
+    def normal(self, units: int, dim: int) -> Array:
+        return np.concatenate([self.draws.normal(len(r), dim, start=r[0]) for r in self.runs])
 
 
 class SimulatedChoiceModel(ChoiceModel):
@@ -34,7 +48,16 @@ class SimulatedChoiceModel(ChoiceModel):
 
     def _setup_draws(self, draws: Draws | int | None) -> None:
         self.draws = as_draws(draws)
-        self.sample = self._holding(self.sample, self.make_draws(self.draws, self.rows.size))
+        if isinstance(self.sample, PartitionedChoices):
+            sample = self.sample.ranked()
+            rows = sample.rows.derive("draws", lambda block: self._draws_of(block["rank"]))
+            self.sample = replace(sample, rows=rows.in_blocks(_BLOCK_PERSONS))  # type: ignore[arg-type]
+        else:
+            self.sample = self._holding(self.sample, self.make_draws(self.draws, self.rows.size))
+
+    def _draws_of(self, ranks: Array) -> Array:
+        """Make the draws of the persons at some positions among all, and of no others."""
+        return self.make_draws(cast(Draws, _Chosen(self.draws, ranks)), len(ranks))
 
     @staticmethod
     def _holding(sample: ChoiceSample, draws: Array) -> ChoiceSample:
@@ -59,6 +82,11 @@ class SimulatedChoiceModel(ChoiceModel):
         """
         sample, fitted = super().for_prediction(data), self.sample
         known = np.zeros(sample.rows.size, dtype=int)
+        if isinstance(fitted, PartitionedChoices):
+            if sample.is_panel == fitted.is_panel:
+                known = np.maximum(fitted.ranks_of(sample.persons), 0)
+            ranks, places = np.unique(known, return_inverse=True)
+            return self._holding(sample, self._draws_of(ranks)[places])
         if sample.is_panel == fitted.is_panel and fitted.persons.is_unique:
             known = np.maximum(fitted.persons.get_indexer(sample.persons), 0)
         draws = self.rows["draws"]
