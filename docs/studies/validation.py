@@ -42,12 +42,11 @@ def write_published():
 
 def three_tests(null, res):
     """Run each of Wald, LM and LR that is valid for these results."""
-    found = {"Wald": res.wald_test(null)}
-    for name, test in (("LM", res.lm_test), ("LR", res.lr_test)):
-        try:
-            found[name] = test(null)
-        except ee.SpecificationError:
-            continue
+    if "identity" in res.model.offers:
+        three = res.trinity(null)
+        found = {"Wald": three.wald, "LM": three.lm, "LR": three.lr}
+    else:
+        found = {"Wald": res.wald_test(null), "LM": res.lm_test(null)}
     return {name: test for name, test in found.items() if "in doubt" not in " ".join(test.notes)}
 
 

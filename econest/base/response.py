@@ -221,8 +221,8 @@ class ResponseResults(Results):
             f"average {what}" if plan.centre is None else f"{what} at the {_PLACES[plan.centre]}"
         )
         heading, notes = f"{self.title}: {where}", [*plan.notes, *notes]
-        if se == "delta":
-            return self._derived(values, plan.labels, jacobian, heading, *notes)
+        short = "elasticity" if elasticity else "APE" if plan.centre is None else "PEA"
+        origin = replace(self._origin, fit=f"{self.title} {short}")
         if se == "bootstrap":
             scheme = self._scheme(reps, rng, n_jobs=n_jobs, progress=progress)
             statistic = partial(_resampled_effects, plan, rows.arrays.get("by"))
@@ -232,12 +232,15 @@ class ResponseResults(Results):
                 statistic,
                 values,
                 plan.labels,
-                self._origin,
+                origin,
                 heading=heading,
                 notes=notes,
             )
-        covariance = self._unconditional(plan, rows, values, jacobian)
-        origin = replace(self._origin, cov_type="unconditional")
+        if se == "delta":
+            covariance = self._covariance.project(jacobian)
+        else:
+            covariance = self._unconditional(plan, rows, values, jacobian)
+            origin = replace(origin, cov_type="unconditional")
         return Estimates(values, plan.labels, covariance, origin, heading=heading, notes=notes)
 
     def _evaluated(self, plan: Plan, rows: Rows) -> tuple[Array, Array]:

@@ -80,7 +80,9 @@ class UnknownOption(SpecificationError, TypeError):
 def _known(signature: inspect.Signature, kwargs: dict[str, Any]) -> dict[str, Any]:
     valid = list(signature.parameters)[1:]
     if unknown := [name for name in kwargs if name not in valid]:
-        raise UnknownOption(f"{listing(unknown)} is not an option here. Use {listing(valid, 30)}.")
+        inner = "cov_kwds" in valid and {"groups", "maxlags", "kernel", "reps"} & set(unknown)
+        remedy = "Put it in cov_kwds" if inner else f"Use {listing(valid, 30)}"
+        raise UnknownOption(f"{listing(unknown)} is not an option here. {remedy}.")
     return kwargs
 
 

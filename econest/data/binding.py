@@ -23,6 +23,7 @@ _STEPS = {"floor", "ceil", "round", "rint", "sign", "digitize", "heaviside", "is
 _STEPS |= {"astype", "trunc", "gt", "ge", "lt", "le", "eq", "ne", "greater", "less", "searchsorted"}
 _FILLS = {"fillna", "isna", "isnull", "notna", "notnull", "isnan", "nan_to_num"}
 _ACROSS_ROWS = {"shift", "diff", "pct_change", "rolling", "ewm", "cumsum", "rank", "groupby"}
+_ELSEWHERE = {"ln": "np.log(x)", "factor": "C(x)", "poly": "x + I(x**2)", "ns": "cr(x, df=4)"}
 _ORDERS = (ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 _ARITHMETIC = (ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub, ast.UAdd)
 
@@ -157,9 +158,18 @@ class _Rewriter(ast.NodeTransformer):
         if ours:
             self.namespace[name] = binder.standard[name]
         elif not theirs and called:
+            usual = (
+                f"np.{name}(x)"
+                if isinstance(vars(np).get(name), np.ufunc)
+                else _ELSEWHERE.get(name)
+            )
+            remedy = (
+                f"Write {usual}."
+                if usual
+                else f"Define or import it. {suggest(name, binder.standard)}"
+            )
             raise SpecificationError(
-                f"The formula calls {name!r}, which is not a known function. Define or import it, "
-                f"or use NumPy's as np.{name}. {suggest(name, binder.standard)}"
+                f"The formula calls {name!r}, which is not a known function. {remedy}"
             )
         elif not theirs:
             raise unknown_column(binder.frame, name)
@@ -184,6 +194,12 @@ class _Rewriter(ast.NodeTransformer):
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         if (column := self.binder.column(ast.unparse(node))) is not None:
             return self._variable(column)
+        stata = {"i": f"C({node.attr})", "c": node.attr, "L": f"lag({node.attr}, 1)"}
+        prefix = ast.unparse(node.value)
+        if prefix in stata and self.binder.column(node.attr) and not self.binder.column(prefix):
+            raise SpecificationError(
+                f"{prefix}.{node.attr} is Stata's syntax. Write {stata[prefix]}."
+            )
         return self.generic_visit(node)
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
@@ -204,9 +220,8 @@ class _Rewriter(ast.NodeTransformer):
         if single and all(isinstance(op, _ORDERS) for op in node.ops):
             # Stored as float32, 0.1 is above the 0.1 that the user typed: compare as stored.
             self.namespace["_single"] = np.float32
-            node.left, *node.comparators = (
-                ast.Call(ast.Name("_single", ast.Load()), [s], []) for s in sides
-            )
+            sides = [ast.Call(ast.Name("_single", ast.Load()), [side], []) for side in sides]
+            node.left, node.comparators = sides[0], sides[1:]
         return node
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:

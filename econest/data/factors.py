@@ -189,9 +189,9 @@ class Factor:
         levels, contrast = [False, True] if boolean else levels_of(values), None
         if not self.declared and len(levels) > max(30, block.size / 3):
             warn(
-                f"{self.name!r} has {len(levels):,} different values, such as {listing(levels[:3])}, "
-                f"and each gets a dummy. Convert it to numbers, or write C({self.name}) if that is "
-                "meant.",
+                f"{self.name!r} has {len(levels):,} different values, such as "
+                f"{listing(levels[:3])}, and each gets a dummy. Convert it to numbers, or write "
+                f"C({self.name}) if that is meant.",
                 DataWarning,
             )
         if self.declared:

@@ -177,6 +177,13 @@ class Predictors:
 
     def _frame(self, data: Any) -> pd.DataFrame:
         if not self.positional:
+            if isinstance(data, list | tuple) or (
+                isinstance(data, np.ndarray) and not data.dtype.names
+            ):
+                raise DataError(
+                    "This model came from a formula, so new data need names. Pass a DataFrame or a "
+                    f"dict with {listing(self.variables)}."
+                )
             return snapshot(data.to_dict() if isinstance(data, pd.Series) else data)
         names = list(dict.fromkeys(n for recipe in self.recipes.values() for n in recipe.all_names))
         if isinstance(data, pd.Series) and data.index.isin(names).all():

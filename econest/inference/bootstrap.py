@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from econest.errors import InferenceWarning, check_choice, check_share, listing, warn
+from econest.errors import InferenceWarning, check_choice, listing, warn
 from econest.inference.covariance import Covariance, few_clusters
 from econest.inference.estimates import Estimates, Origin
 from econest.inference.resampling import Scheme, Statistic, acceleration, replicate
 from econest.inference.solution import Solution
+from econest.inference.statistic import tail_area
 from econest.numerics.types import Array
 
 
@@ -80,7 +81,7 @@ class Bootstrap(Estimates):
         method = check_choice("method", str(method).lower(), ("percentile", "bca", "normal"))
         if method == "normal":
             return super().conf_int(alpha)
-        draws, tail = self._found.values, check_share("alpha", alpha) / 2
+        draws, tail = self._found.values, tail_area(alpha)
         levels = np.repeat([[tail], [1 - tail]], draws.shape[1], axis=1)
         if method == "bca":
             below = ((draws < self._values).mean(axis=0) + (draws <= self._values).mean(axis=0)) / 2

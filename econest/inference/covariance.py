@@ -87,6 +87,11 @@ class Request:
     def read(cls, model: Estimator, cov_type: object, options: object = None) -> Request:
         """Check ``cov_type`` and ``cov_kwds``."""
         known = {name.lower(): name for name in FORMS}
+        if cov_type == "robust":
+            raise SpecificationError(
+                "cov_type='robust' is not valid: Stata's is 'HC1' after regress, and close to "
+                f"'sandwich' elsewhere. Use one of {listing(FORMS, 20)}."
+            )
         name = check_choice("cov_type", known.get(str(cov_type).lower(), str(cov_type)), FORMS)
         form, options = FORMS[name], {} if options is None else options
         if not isinstance(options, Mapping):
@@ -226,8 +231,8 @@ def _unsupported(solution: Solution, parts: Sandwich) -> tuple[str, ...]:
     ):
         return ()
     return (
-        f"{listing(np.array(solution.model.param_names)[lonely])} rest(s) on one row or one cluster "
-        "alone, so the robust error is far too small. Do not test it under this covariance.",
+        f"{listing(np.array(solution.model.param_names)[lonely])} rest(s) on one row or one "
+        "cluster alone, so the robust error is far too small. Do not test it with this covariance.",
     )
 
 

@@ -8,14 +8,25 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from econest.errors import check_share
+from econest.errors import InferenceWarning, check_share, warn
 from econest.numerics.types import Array
 from econest.report import Displayed, Summary, Table
 
 
+def tail_area(alpha: float) -> float:
+    """Return the probability beyond each end of an interval of level ``1 - alpha``."""
+    if check_share("alpha", alpha) >= 0.8:
+        warn(
+            f"alpha={alpha:g} gives a {100 * (1 - alpha):g}% interval. For a {100 * alpha:g}% one, "
+            f"pass alpha={1 - alpha:g}.",
+            InferenceWarning,
+        )
+    return alpha / 2
+
+
 def critical_value(alpha: float, df: float | None) -> float:
     """Return the two-sided critical value of the normal, or of t with ``df`` degrees of freedom."""
-    tail = check_share("alpha", alpha) / 2
+    tail = tail_area(alpha)
     return float(-special.ndtri(tail) if df is None else -special.stdtrit(df, tail))
 
 

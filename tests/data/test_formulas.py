@@ -183,6 +183,7 @@ def test_awkward_names(mroz):
         ("inlf ~ edu", "Did you mean 'educ'"),
         ("inlf ~ type", "'type' is not a column"),
         ("inlf ~ ln(age)", "'ln', which is not a known function"),
+        ("inlf ~ i.city", r"Write C\(city\)"),
         ("inlf ~ educ age", "Join terms with"),
         ("inlf ~ educ | age", "no meaning"),
         ("inlf = educ", "one '~'"),

@@ -301,3 +301,8 @@ def test_the_normal_regression_has_the_textbook_trinity(mroz):
     share = mroz.exper.corr(mroz.expersq) ** 2
     expected = 753 * np.array([share / (1 - share), share, -np.log(1 - share)])
     assert_allclose(three.summary_frame()["statistic"], expected)
+
+
+def test_a_level_given_for_alpha_warns(probit):
+    with pytest.warns(ee.InferenceWarning, match="pass alpha=0.05"):
+        probit.conf_int(0.95)
