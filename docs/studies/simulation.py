@@ -13,7 +13,7 @@ import econest as ee
 
 TRUTH = {"price": -1.0, "size": 1.0, "sd.size": 1.5}
 PERSONS, SITUATIONS, REPS = 500, 3, 200
-ESTIMATORS = [("MSL", 2), ("MSL", 5), ("MSL", 20), ("MSL", 200), ("MSM", 5), ("MSS", 5)]
+ESTIMATORS = [("MSL", 5), ("MSL", 20), ("MSL", 100), ("MSM", 5), ("MSS", 5)]
 
 
 def simulate(rng):
@@ -42,7 +42,9 @@ def study(method, draws, reps=REPS):
             panel="person",
             draws=ee.Draws(draws, "random", seed),
         )
-        return (model if method == "MSL" else getattr(ee, method)(model)).fit()
+        if method == "MSS":
+            return ee.MSS(model, counts=1).fit()
+        return (ee.MSM(model) if method == "MSM" else model).fit()
 
     return ee.monte_carlo(simulate, estimate, TRUTH, reps, rng=0, n_jobs=1)
 

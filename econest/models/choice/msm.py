@@ -98,7 +98,7 @@ class MSM(Wrapper, MomentEstimator):
         weighting = Weighting.read(sample, steps, weight_type, weight_kwds, center, initial_weight)
         given = None if instruments is None else read_instruments(sample, instruments)
         super().__init__(own, sample, own if given is None else given[0], weighting)
-        self._hold(choice_model if given is None else holding(choice_model, instruments=given[1]))
+        self._hold(choice_model if given is None else choice_model.on_sample(given[1]))
         self.smooth = choice_model.smooth
         self.results_class = next(v for k, v in _RESULTS.items() if isinstance(choice_model, k))
 
@@ -146,6 +146,20 @@ class MSM(Wrapper, MomentEstimator):
         twin._prepare(state["first"])
         return twin
 
+    @property
+    def total_weight(self) -> float:
+        """The sum of the persons' weights, as it is their moments that are centred."""
+        return self.rows.total_weight
+
+    def variance(self, params: Array) -> Array:
+        """Return S, the variance of √n ḡ, where n counts cases and persons are independent."""
+        scale = 1.0 if self.weighting.kind == "unadjusted" else self.rows.count / self.nobs
+        return super().variance(params) * scale
+
+    def unadjusted_variance(self, params: Array) -> Array:
+        """Return S from the outer product of each person's moments."""
+        return super().unadjusted_variance(params) * self.rows.count / self.nobs
+
     def _probabilities(self, params: Array, block: Block, jacobian: bool) -> Derived:
         model = self.choice_model
         unbiased = getattr(model, "unbiased_probabilities", model.probabilities)
@@ -185,7 +199,7 @@ class MSM(Wrapper, MomentEstimator):
         """Return steps that move the probabilities by about 1e-5 of themselves."""
         model = self.choice_model
         sizes = np.sqrt(self.rows.sum(lambda block: model.expected(params, block)).diagonal())
-        usual = 1e-5 * np.sqrt(self.total_weight) / np.where(sizes > 0, sizes, np.inf)
+        usual = 1e-5 * np.sqrt(model.total_weight) / np.where(sizes > 0, sizes, np.inf)
         # A deviation near zero moves nothing, yet is curved on the scale of its first estimate.
         widest = np.where(self.lower == 0, 1e-3 * np.abs(self._start), np.inf)
         return np.asarray(np.minimum(np.where(usual > 0, usual, 1e-5), widest))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ from econest.models.choice.mixed import MixedLogit
 from econest.numerics.blocks import Block
 from econest.numerics.linalg import dependent_columns, triangular
 from econest.numerics.types import Array
+
+_Read = tuple[list[str], Array, tuple[Any, ...]]
+"""Names, values, and the columns of the frame that were read."""
 
 
 def interior(model: Any, params: Array) -> Array:
@@ -40,9 +44,13 @@ def ideal(fine: Any, params: Array) -> tuple[list[str], Array]:
     return names, working.rows.gather(part)
 
 
-def read_instruments(sample: ChoiceSample, given: Any) -> tuple[list[str], Array]:
-    """Return the user's instruments less their mean in each case, which no moment depends on."""
-    names, values = (_from_terms if isinstance(given, str) else _from_columns)(sample, given)
+def read_instruments(sample: ChoiceSample, given: Any) -> tuple[list[str], ChoiceSample]:
+    """Return the instruments' names, and the sample that holds them less their mean in each case.
+
+    The residuals of a case sum to zero, so that mean would add nothing but simulation noise.
+    """
+    reader = _from_terms if isinstance(given, str) else _from_columns
+    names, values, used = reader(sample, given)
     offered = sample.rows["available"][..., None]
     values = values * offered
     sizes = np.abs(values).max(axis=(0, 1, 2))
@@ -59,10 +67,11 @@ def read_instruments(sample: ChoiceSample, given: Any) -> tuple[list[str], Array
             f"The instrument {listing(names[k] for k in dependent)} is a combination of earlier "
             "ones within cases. Remove it."
         )
-    return names, values
+    rows, columns = sample.rows.assign(instruments=values), (*sample.columns, *used)
+    return names, replace(sample, rows=rows, columns=tuple(dict.fromkeys(columns)))
 
 
-def _from_terms(sample: ChoiceSample, terms: str) -> tuple[list[str], Array]:
+def _from_terms(sample: ChoiceSample, terms: str) -> _Read:
     designs = parse_choice(f"chosen ~ {terms.strip().removeprefix('~')}")[1]
     table = read_frame(sample.frame, designs, subset=sample.keep)
     if lost := table.dropped.get("missing"):
@@ -70,10 +79,10 @@ def _from_terms(sample: ChoiceSample, terms: str) -> tuple[list[str], Array]:
     own = sample.layout
     layout = Layout.of(table.predictors, own.alternatives, own.alternatives[own.base])
     values = sample.rows.gather(lambda b: layout.spread(table.rows.arrays, b, b["row"])["exog"])
-    return list(layout.names), values
+    return list(layout.names), values, table.columns
 
 
-def _from_columns(sample: ChoiceSample, given: Any) -> tuple[list[str], Array]:
+def _from_columns(sample: ChoiceSample, given: Any) -> _Read:
     if isinstance(given, pd.Series):
         given = given.to_frame(given.name or "z1")
     if isinstance(given, pd.DataFrame | dict):
@@ -99,7 +108,8 @@ def _from_columns(sample: ChoiceSample, given: Any) -> tuple[list[str], Array]:
             raise _missing(name, int(missing.sum()))
         found.append(as_numbers(values, name))
         check_finite(found[-1], name, column.index)
-    return [name for name, _ in columns], np.column_stack(found)[sample.rows["row"]]
+    used = tuple(source for _, source in columns if isinstance(source, str))
+    return [name for name, _ in columns], np.column_stack(found)[sample.rows["row"]], used
 
 
 def _missing(name: str, count: int) -> DataError:

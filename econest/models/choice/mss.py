@@ -94,9 +94,10 @@ class MSS(Wrapper):
     Parameters
     ----------
     choice_model : MixedLogit or MultinomialProbit
-    counts : int, default 1
+    counts : int, default 10
         Independent counts to average for each person. One count raises the variance by up to the
-        whole of that of maximum likelihood, and m of them by up to 1/m of it.
+        whole of that of maximum likelihood, and m of them by up to 1/m of it. More counts also
+        make the steps of the score smaller, and the search shorter.
     max_tries : int, default 100,000
         The cap on a count. Counts that reach it are reported. The probability of a long panel's
         sequence of choices is too small to count for, which raises `DataError`.
@@ -108,7 +109,7 @@ class MSS(Wrapper):
     _replicate = False
 
     @constructor
-    def __init__(self, choice_model: Any, *, counts: int = 1, max_tries: int = 100_000) -> None:
+    def __init__(self, choice_model: Any, *, counts: int = 10, max_tries: int = 100_000) -> None:
         kinds = MixedLogit, MultinomialProbit
         require_model(choice_model, kinds, "MSS", "MixedLogit or MultinomialProbit")
         self.counts = check_count("counts", counts)

@@ -12,7 +12,6 @@ from econest.errors import IdentificationError, SpecificationError, listing
 from econest.models.choice.kernels.ghk import Errors
 from econest.models.choice.mixed_search import attribute_spreads
 from econest.numerics.functions import ParameterFunction
-from econest.numerics.types import Array
 
 if TYPE_CHECKING:
     from econest.models.choice.probit import MultinomialProbit

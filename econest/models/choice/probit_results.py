@@ -28,7 +28,7 @@ class ErrorMeasures(ChoiceMeasures):
         return root @ root.T, jacobian
 
     def error_covariance(self, *, correlation: bool = False) -> TabledEstimates:
-        """Return the covariance of the errors less that of the base, which is all that choices show.
+        """Return the covariance of the errors less the base's, which is all that choices show.
 
         Parameters
         ----------

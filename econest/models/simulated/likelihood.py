@@ -142,6 +142,6 @@ class SimulatedLikelihood(UserSimulator, LikelihoodModel):
         if solution.optimization.converged:
             return
         for move in np.diag(1e-4 * np.maximum(np.abs(solution.params), 1e-2)):
-            for side in (1, -1):
+            for side in (1, -1, 100, -100):
                 point = np.clip(solution.params + side * move, self.lower, self.upper)
                 self._require_range(point, "where the search ended", finite=False)

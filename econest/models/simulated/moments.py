@@ -154,7 +154,7 @@ class SimulatedMoments(UserSimulator, MomentEstimator):
             return np.asarray(self._simulate(params, block, len(self.moment_names)).mean(axis=2))
 
     def difference_steps(self, params: Array) -> Array:
-        """Return steps for numerical derivatives; for a step function, ones that span many jumps."""
+        """Return steps for numerical derivatives; a step function's span many jumps."""
         if self.smooth:
             return super().difference_steps(params)
         centre = self.mean_moments(params)
@@ -180,7 +180,7 @@ class SimulatedMoments(UserSimulator, MomentEstimator):
         return twin
 
     def maximize(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
-        """Minimise under the weight as it stands; a step function no closer than its jumps allow."""
+        """Minimise under the weight as it stands; a step function as far as its jumps allow."""
         if self.smooth:
             return super().maximize(settings, restriction)
         method = _Smoothed() if settings.method is None else settings.method
