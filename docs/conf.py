@@ -1,8 +1,6 @@
 import sys
 from pathlib import Path
 
-from jupyter_client import KernelManager
-
 import econest
 
 sys.path.insert(0, str(Path(__file__).parent / "_extensions"))
@@ -26,9 +24,6 @@ nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
 nb_merge_streams = True
-if sys.platform != "win32":
-    # The notebooks' kernels then open no network port.
-    KernelManager.transport.default_value = "ipc"
 
 html_theme = "furo"
 html_title = f"econest {release}"
