@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -47,8 +48,8 @@ def peak_memory():
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--memory", type=float, default=600, help="each worker's limit, in MB")
-    parser.add_argument("--times", type=float, default=4, help="the files over both limits")
-    parser.add_argument("--rows", type=int, default=200_000, help="rows in a file")
+    parser.add_argument("--times", type=float, default=3, help="the files over both limits")
+    parser.add_argument("--rows", type=int, default=100_000, help="rows in a file")
     options = parser.parse_args()
     limit = int(options.memory * MEGABYTE)
     files = int(np.ceil(options.times * WORKERS * limit / (8 * len(NAMES) * options.rows)))
@@ -59,6 +60,8 @@ def main():
             write(folder, number, options.rows)
         size = sum(path.stat().st_size for path in folder.iterdir())
         with (
+            # By default Dask has glibc return each freed block at once, which slows every pass.
+            dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}),
             LocalCluster(
                 n_workers=WORKERS,
                 threads_per_worker=1,

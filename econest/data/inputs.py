@@ -94,21 +94,29 @@ class Inputs:
 
     def check_kinds(self, frame: pd.DataFrame, arrays: Mapping[str, Values]) -> None:
         """Refuse text that is really numbers or dates; only the distinct values matter."""
-        right = [self.factors[code] for code in self.codes]
+        computed = [f for code, f in self.factors.items() if code != self.outcome or not f.direct]
         for variable in self.used:
             values = arrays[slot(variable.key)]
-            if columns.is_factor(values) and _read_as_is(variable, right):
+            if not columns.is_factor(values):
+                continue
+            if _read_as_is(variable, computed):
                 declared = isinstance(frame[variable.column].dtype, pd.CategoricalDtype)
                 columns.check_text(values, variable.column, declared=declared)
+            users = [factor for factor in self.factors.values() if factor.uses(variable.key)]
+            # A factor's own levels get this warning when they are coded.
+            if users and all(f.stepwise and ".str." not in f.source for f in users):
+                columns.warn_of_lookalikes(columns.levels_of(values), variable.column)
         if self.outcome is not None and not (left := self.factors[self.outcome]).direct:
             for variable in left.variables:
-                if _read_as_is(variable, [left]):
+                if variable.key not in left.stepwise and _read_as_is(variable, [left]):
                     columns.as_numbers(arrays[slot(variable.key)], variable.column)
 
-    def recipes(self, learnt: Learnt, block: Block) -> tuple[dict[str, Recipe], dict[str, Values]]:
-        """Code the terms, and return the recipes with each factor's values by its name."""
+    def recipes(
+        self, learnt: Learnt, block: Block, held: int
+    ) -> tuple[dict[str, Recipe], dict[str, Values]]:
+        """Code the terms, for designs of ``held`` rows; also return the factors' values by name."""
         coded = {code: _coded(*learnt[code], block) for code in self.codes}
-        made = {name: code_terms(terms, coded, block.size) for name, terms in self.designs.items()}
+        made = {name: code_terms(terms, coded, held) for name, terms in self.designs.items()}
         return made, {factor.name: values for factor, values, _ in coded.values()}
 
     def described(

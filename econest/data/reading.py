@@ -69,7 +69,7 @@ def read_frame(
     arrays.update(selection.weights(weight_columns(frame, weights, freq_weights)))
 
     block, learnt = _learn(inputs.factors, arrays, inputs.used, selection)
-    recipes, known = inputs.recipes(learnt, block)
+    recipes, known = inputs.recipes(learnt, block, block.size)
     built = {name: recipe.build(block, known) for name, recipe in recipes.items()}
     if inputs.outcome is not None:
         built["endog"] = learnt[inputs.outcome][1]
@@ -116,10 +116,16 @@ def with_added(sample: Sample, added: Any) -> Sample:
     Added columns that the others already span are left out. The result serves tests alone: it
     cannot rebuild its design on new data.
     """
-    if isinstance(sample, PartitionedSample):
-        other: Sample = _added_terms(sample, added)
-    elif isinstance(added, str):
-        other = read_frame(sample.frame, {"exog": parse_terms(added)}, subset=sample.keep)
+    if isinstance(added, list | tuple) and added and all(isinstance(term, str) for term in added):
+        added = " + ".join(added)
+    if isinstance(added, str):
+        # Without a constant in the model, a factor needs all its levels.
+        terms = parse_terms(added if sample.geometry["exog"].has_constant else f"0 + {added}")
+        other = _added_terms(sample, terms)
+        if any(factor.name == sample.outcome_name for factor in other.predictors.factors):
+            raise SpecificationError(f"add names the outcome {sample.outcome_name!r}. Remove it.")
+    elif isinstance(sample, PartitionedSample):
+        raise DataError("With a Dask DataFrame, add takes terms as text, such as 'x3 + x4'.")
     else:
         table = added if isinstance(added, pd.DataFrame) else pd.DataFrame(added)
         given = (
@@ -153,10 +159,10 @@ def with_added(sample: Sample, added: Any) -> Sample:
     return larger
 
 
-def _added_terms(sample: PartitionedSample, added: Any) -> PartitionedSample:
-    if not isinstance(added, str):
-        raise DataError("With a Dask DataFrame, add takes terms as text, such as 'x3 + x4'.")
+def _added_terms(sample: Sample, terms: Terms) -> Sample:
+    """Read further terms on the rows of a sample."""
+    if not isinstance(sample, PartitionedSample):
+        return read_frame(sample.frame, {"exog": terms}, subset=sample.keep)
     own = sample.rows.source
-    _, inputs = bind(own.frame, {"exog": parse_terms(added)}, None)
-    source, reader = Reader.open(own, inputs, "drop")
+    source, reader = Reader.open(own, bind(own.frame, {"exog": terms}, None)[1], "drop")
     return read_partitions(source, replace(reader, within=sample.rows.load))

@@ -13,7 +13,7 @@ from econest.data.collinearity import Geometry, collinear_error, examine
 from econest.data.columns import Values, as_numbers, check_finite, read_column, warn_of_lookalikes
 from econest.data.frames import along_rows
 from econest.data.predictors import Predictors
-from econest.errors import DataError, check_choice, listing
+from econest.errors import DataError, check_choice, row_labels
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.types import Array
 
@@ -35,7 +35,7 @@ class Selection:
         if self.missing == "raise":
             raise DataError(
                 f"{name!r} is missing in {count:,} rows, labelled "
-                f"{listing(self.labels[mask & self._chosen][:50], 5)}. Fill them, or pass "
+                f"{row_labels(self.labels[mask & self._chosen])}. Fill them, or pass "
                 "missing='drop'."
             )
         self.culprits[name] = count
@@ -104,7 +104,7 @@ def read_ids(column: pd.Series, role: str) -> Values:
     if missing is not None:
         raise DataError(
             f"{role} is missing in {missing.sum():,} rows, labelled "
-            f"{listing(column.index[missing][:50], 5)}. Fill in the ids, or drop those rows before "
+            f"{row_labels(column.index[missing])}. Fill in the ids, or drop those rows before "
             "fitting."
         )
     return values

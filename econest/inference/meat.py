@@ -216,6 +216,8 @@ class Kernel:
     def _andrews(self, scores: Array) -> float:
         """Andrews's (1991) rule from an AR(1) for each score, standardised to be free of units."""
         scores = scores[:, scores.std(axis=0) > 0]
+        if not scores.size:
+            return 1.0
         past, present = (part - part.mean(axis=0) for part in (scores[:-1], scores[1:]))
         rho = np.clip((past * present).sum(axis=0) / (past**2).sum(axis=0), -0.97, 0.97)
         level = 1 / (1 - rho) ** 4

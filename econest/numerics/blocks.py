@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from econest.numerics.linalg import tall_product
 from econest.numerics.threads import ordered_map
 from econest.numerics.types import Array
 
@@ -68,8 +69,7 @@ class Block(Mapping[str, Any]):
     def cross(self, matrix: Array, factor: Array | None = None) -> Array:
         """Return the weighted sum of ``factor * outer(row, row)`` over the rows of a matrix."""
         scaled = self.weighted(matrix) if factor is None else (matrix.T * self.weighted(factor)).T
-        product: Array = matrix.T @ scaled
-        return product
+        return tall_product(matrix, scaled)
 
     def replace(self, **arrays: Any) -> Block:
         """Return these rows with some arrays added or exchanged."""

@@ -24,6 +24,12 @@ def is_dask(data: object) -> bool:
     return hasattr(type(data), "__dask_graph__")
 
 
+def require_frame(data: Any) -> None:
+    """Refuse a Dask collection that is not a DataFrame."""
+    if not hasattr(data, "map_partitions") or getattr(data, "ndim", 0) != 2:
+        raise DataError(f"data is a Dask {type(data).__name__}. Give a Dask DataFrame.")
+
+
 def needs_memory(what: str, remedy: str = "") -> SpecificationError:
     """Word the refusal of work that cannot be done one partition at a time."""
     return SpecificationError(
@@ -147,7 +153,7 @@ class Source:
                 f"With a Dask DataFrame, {role} must be the name of a column or a Dask Series made "
                 f"from that frame, not {type(given).__name__}. Add it with ddf.assign(...)."
             )
-        if given.divisions != self.frame.divisions:
+        if given.divisions != self.frame.divisions or not _aligned(given, self.frame):
             raise DataError(
                 f"{role} is not partitioned as the data are. Make it a column of the Dask "
                 "DataFrame, and pass its name."
@@ -170,7 +176,7 @@ class Source:
         if self._graph is None:
             frame = self.frame.assign(**self._added) if self._added else self.frame
             # Full optimisation would join small files, differently for each choice of columns.
-            parts = frame[list(self.columns)].simplify()
+            parts = frame[list(self.columns)].expr.simplify().lower_completely().fuse()
             self._graph = dict(parts.__dask_graph__()), list(parts.__dask_keys__())
         return self._graph
 
@@ -234,6 +240,13 @@ class Source:
             if error is not None:
                 raise error
         return [outcome[0] for outcome in outcomes]
+
+
+def _aligned(column: Any, frame: Any) -> bool:
+    """Tell whether Dask can pair the partitions; otherwise it would shuffle by row labels."""
+    from dask.dataframe.dask_expr._expr import are_co_aligned
+
+    return bool(frame.known_divisions or are_co_aligned(frame.expr, column.expr))
 
 
 def _visit(function: Shipped, frame: Any, number: int) -> tuple[Any, Any, Any, Any]:

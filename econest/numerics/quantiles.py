@@ -10,12 +10,15 @@ import numpy as np
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.types import Array
 
+Counted = Callable[[Block], tuple[Array, Array]]
+"""Gives a block's values, none of them NaN, and how often each occurs."""
+
 _SIGN = np.uint64(1 << 63)
 _DIGIT = 16
 
 
-def quantiles(rows: Rows, values: Callable[[Block], Array], shares: Array, count: int) -> Array:
-    """Return what ``np.quantile`` would, for ``count`` values that are not NaN, in four passes.
+def quantiles(rows: Rows, values: Counted, shares: Array, count: int) -> Array:
+    """Return what ``np.quantile`` would, for ``count`` values in all, in four passes.
 
     Floats sort as their bits do, so each pass counts the values under the next sixteen bits, and
     follows the bin in which each wanted rank lies.
@@ -33,15 +36,18 @@ def quantiles(rows: Rows, values: Callable[[Block], Array], shares: Array, count
     return np.asarray(low + (high - low) * (places % 1))
 
 
-def _tally(
-    values: Callable[[Block], Array], prefixes: Array, shift: int, block: Block
-) -> tuple[Array, Array]:
-    bits = (np.asarray(values(block), dtype=float) + 0.0).view(np.uint64)
+def _tally(values: Counted, prefixes: Array, shift: int, block: Block) -> tuple[Array, Array]:
+    found, repeats = values(block)
+    bits = (np.asarray(found, dtype=float) + 0.0).view(np.uint64)
     keys = np.where(bits & _SIGN, ~bits, bits | _SIGN) >> np.uint64(shift)
-    bins, counts = np.unique(keys[np.isin(keys >> np.uint64(_DIGIT), prefixes)], return_counts=True)
-    return bins, counts
+    inside = np.isin(keys >> np.uint64(_DIGIT), prefixes)
+    return _counted(keys[inside], repeats[inside])
 
 
 def _merged(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
-    bins, codes = np.unique(np.concatenate([left[0], right[0]]), return_inverse=True)
-    return bins, np.bincount(codes, np.concatenate([left[1], right[1]]), len(bins)).astype(np.int64)
+    return _counted(np.concatenate([left[0], right[0]]), np.concatenate([left[1], right[1]]))
+
+
+def _counted(keys: Array, repeats: Array) -> tuple[Array, Array]:
+    bins, codes = np.unique(keys, return_inverse=True)
+    return bins, np.bincount(codes, repeats, len(bins)).astype(np.int64)

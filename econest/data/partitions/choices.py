@@ -59,6 +59,9 @@ class _CaseReader(Reader):
             selection.keep = screening.wanted
         return {**arrays, **screening.per_row}, selection, screening
 
+    def repeats(self, block: Block) -> Array:
+        return np.ones(block.size)
+
     def select(self, frame: pd.DataFrame, number: int) -> tuple[dict[str, Values], Selection]:
         arrays, selection, _ = self.screen(frame)
         return arrays, selection

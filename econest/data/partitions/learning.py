@@ -12,6 +12,7 @@ import numpy as np
 from econest.data.columns import as_numbers
 from econest.data.factors import Factor, _Learner, _Transform
 from econest.data.portable import ByValue
+from econest.data.variables import slot
 from econest.errors import DataError, EconestError
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.partitions import needs_memory
@@ -29,12 +30,16 @@ class MissingArgument(Exception):
 
 
 def learn(factor: Factor, specimen: Block, rows: Rows) -> Factor:
-    """Do what `Factor.learn` does; a few rows show which calls look at the whole sample."""
+    """Do what `Factor.learn` does; a few rows show which calls look at the whole sample.
+
+    Each of the rows counts as often as their array ``"repeats"`` says.
+    """
     if factor.analytic or (factor.direct and "(_v0)" in factor.source):
         return factor
     learner = _WideLearner(factor, specimen, rows)
     source = ast.unparse(learner.visit(ast.parse(factor.source, mode="eval")))
-    return replace(factor, source=source, namespace=ByValue(learner.namespace))
+    dtypes = tuple(specimen[slot(variable.key)].dtype for variable in factor.variables)
+    return replace(factor, source=source, namespace=ByValue(learner.namespace), dtypes=dtypes)
 
 
 class _Moments(NamedTuple):
@@ -48,10 +53,11 @@ class _Moments(NamedTuple):
     high: Any
 
     @classmethod
-    def of(cls, values: Array, absent: int) -> _Moments:
-        mean = values.sum(axis=0) / max(len(values), 1)
+    def of(cls, values: Array, repeats: Array, absent: int) -> _Moments:
+        size = round(repeats.sum())
+        mean = repeats @ values / max(size, 1)
         ends = values.min(axis=0, initial=np.inf), values.max(axis=0, initial=-np.inf)
-        return cls(len(values), absent, mean, ((values - mean) ** 2).sum(axis=0), *ends)
+        return cls(size, absent, mean, repeats @ (values - mean) ** 2, *ends)
 
     def merged(self, other: _Moments) -> _Moments:
         size, gap = self.size + other.size, other.mean - self.mean
@@ -73,13 +79,14 @@ class _Argument:
         self.factor, self.rows = factor, rows
         self.moments = rows.reduce(self._block_moments, _Moments.merged)
 
-    def present(self, block: Block) -> Array:
+    def present(self, block: Block) -> tuple[Array, Array]:
         values, absent = self.factor.raw(block)
-        return as_numbers(values if absent is None else values[~absent], self.factor.name)
+        kept = slice(None) if absent is None else ~absent
+        return as_numbers(values[kept], self.factor.name), block["repeats"][kept]
 
     def _block_moments(self, block: Block) -> _Moments:
-        values = self.present(block)
-        return _Moments.of(values, block.size - len(values))
+        values, repeats = self.present(block)
+        return _Moments.of(values, repeats, block.size - len(values))
 
     def quantiles(self, shares: Any) -> Any:
         found = quantiles(self.rows, self.present, np.ravel(shares), self.moments.size)
@@ -89,7 +96,7 @@ class _Argument:
         def union(left: Array, right: Array) -> Array:
             return left if len(left) > _MOST_DISTINCT else np.union1d(left, right)
 
-        found = self.rows.reduce(lambda block: np.unique(self.present(block)), union)
+        found = self.rows.reduce(lambda block: np.unique(self.present(block)[0]), union)
         if len(found) > _MOST_DISTINCT:
             raise needs_memory(
                 f"Placing the knots of {self.factor.name!r} among more than {_MOST_DISTINCT:,} "
@@ -155,7 +162,7 @@ class _WideLearner(_Learner):
         if args or set(options) - {option} or np.ndim(self._run(owner)) != 1:
             raise self._refusal()
         if name == "len":
-            return self.rows.size
+            return round(self.rows.sum(lambda block: block["repeats"].sum()))
         shares = {"median": 0.5, "quantile": options.get("q", 0.5)}
         shares["percentile"] = np.divide(shares["quantile"], 100)
         if name not in (*shares, "mean", "sum", "min", "max", "std", "var", "count"):

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from econest.data import columns
+from econest.data.binding import Binder
 from econest.data.columns import Values
 from econest.data.factors import Factor
 from econest.data.formula import Terms
@@ -21,12 +22,13 @@ from econest.data.partitions.digests import common_levels, distinct, lean, unite
 from econest.data.partitions.learning import MissingArgument, learn
 from econest.data.partitions.sample import PartitionedSample
 from econest.data.sample import Selection, no_rows_error, weight_columns
+from econest.data.scope import Scope
 from econest.data.variables import slot
 from econest.errors import DataError, check_choice
-from econest.numerics.blocks import Block, Rows
+from econest.numerics.blocks import BLOCK_ROWS, Block, Rows
 from econest.numerics.limits import limit
 from econest.numerics.partitioned import PLACE, Elsewhere, PartitionedRows
-from econest.numerics.partitions import Source, is_dask, needs_memory
+from econest.numerics.partitions import Source, is_dask, needs_memory, require_frame
 from econest.numerics.types import Array
 
 T = TypeVar("T")
@@ -103,6 +105,10 @@ class Reader:
             if (absent := striker.raw(block)[1]) is not None:
                 selection.strike_kept(absent, striker.name)
 
+    def repeats(self, block: Block) -> Array:
+        """Return how often each row counts in the means and knots of the terms."""
+        return block.freq
+
     def __call__(self, frame: pd.DataFrame, number: int) -> Rows:
         """Return the variables and weights in the rows that are used."""
         arrays, selection = self.select(frame, number)
@@ -143,6 +149,10 @@ def _inspect(
         texts[name] = distinct(arrays[name] if text else block[name][:1], most)
         if isinstance(frame[variable.column].dtype, pd.CategoricalDtype):
             kinds[name] = arrays[name].dtype
+    # Binding saw no rows, and some of its checks look at them.
+    binder = Binder(frame.copy(deep=False), Scope(reader.inputs.borrowed.value))
+    for code in (code for code, factor in reader.inputs.factors.items() if not factor.analytic):
+        binder.bind(code)
     picked = np.unique(np.linspace(0, block.size - 1, min(few, block.size)).astype(int))
     for code, factor in factors.items() if block.size else ():
         values, absent = factor.raw(block)
@@ -162,7 +172,7 @@ def _inspect(
         texts,
         kinds,
         np.array([block.freq.sum(), block.weight.sum(), (block.weight != block.freq).sum()]),
-        {name: lean(block[name][picked], most) for name in arrays},
+        {n: block[n][picked] if n in kinds else lean(block[n][picked], most) for n in arrays},
         terms,
         undefined,
     )
@@ -222,8 +232,7 @@ def bind(
     data: Any, designs: Mapping[str, Terms], outcome: str | None, labels: Sequence[str] = ()
 ) -> tuple[Source, Inputs]:
     """Bind formulas to the columns of a Dask frame, without reading any row."""
-    if not hasattr(data, "columns") or not hasattr(data, "npartitions"):
-        raise DataError(f"data is a Dask {type(data).__name__}. Give a Dask DataFrame.")
+    require_frame(data)
     source = Source(data)
     header = source.header()
     inputs = Inputs.bind(header, designs, outcome, (), labels)
@@ -263,7 +272,7 @@ def read_partitions(source: Source, reader: Reader) -> PartitionedSample:
         if striker is None and len(factors) == len(inputs.factors):
             break
         if striker is None:
-            rows = census.rows(source, reader)
+            rows = census.rows(source, reader).derive("repeats", reader.repeats)
             try:
                 factors = {c: learn(f, census.specimen, rows) for c, f in inputs.factors.items()}
             except MissingArgument as found:
@@ -274,8 +283,9 @@ def read_partitions(source: Source, reader: Reader) -> PartitionedSample:
         census = _Census(source, reader, factors)
 
     learnt = {code: census.term(code, factor) for code, factor in factors.items()}
-    recipes, _ = inputs.recipes(learnt, census.specimen)
     staged: Any = census.rows(source, reader)
+    # Coding looks at the first rows and at the count of all; a design is held a block at a time.
+    recipes, _ = inputs.recipes(learnt, Block(census.specimen, 0, staged.size), BLOCK_ROWS)
     for name, recipe in recipes.items():
         staged = staged.derive(name, recipe.build)
     if inputs.outcome is not None:

@@ -18,7 +18,7 @@ from econest.data.sample import Sample, read_ids
 from econest.errors import DataError
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.partitioned import PLACE, Deferred, PartitionedRows
-from econest.numerics.partitions import Shipped, needs_memory
+from econest.numerics.partitions import Shipped, needs_memory, require_frame
 from econest.numerics.types import Array
 
 _MOST_GROUPS = 10_000
@@ -86,8 +86,7 @@ def same_outcomes(first: Rows, second: Rows) -> bool:
 
 def lazily(data: Any, function: Callable[[pd.DataFrame], pd.Series], read: Predictors) -> Any:
     """Return the Dask Series that a function of some predictors makes of each partition."""
-    if not hasattr(data, "columns") or not hasattr(data, "map_partitions"):
-        raise DataError(f"data is a Dask {type(data).__name__}. Give a Dask DataFrame.")
+    require_frame(data)
     if any(variable.lag for variable in read.variables.values()):
         raise needs_memory("A prediction with lag()", "Pass ddf.compute().")
     header, names = data._meta, [variable.column for variable in read.variables.values()]
