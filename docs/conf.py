@@ -1,3 +1,4 @@
+import logging
 import sys
 from pathlib import Path
 
@@ -24,6 +25,7 @@ nb_execution_in_temp = True
 nb_execution_raise_on_error = True
 nb_execution_timeout = 300
 nb_merge_streams = True
+logging.getLogger("traitlets").setLevel(logging.WARNING)  # or --quiet announces each notebook
 
 html_theme = "furo"
 html_title = f"econest {release}"
