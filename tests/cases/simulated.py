@@ -1,10 +1,12 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 import econest as ee
 from tests.cases import Case
-from tests.cases.choice import long, panel
+from tests.cases.choice import panel
 
 FACTOR = np.array([[0.0, 0.0], [1.0, 0.0], [0.6, 1.1]])
 UTILITY = "chosen ~ price + size | 0"
@@ -79,15 +81,21 @@ def own(name, model, function):
     return Case(name, binary_panel, build, None, None, "b = 1", options=())
 
 
+def wrapped(estimator):
+    def build(data, **options):
+        return estimator(probit(data, **options))
+
+    data, null = partial(probit_data, 200), "size = 0.5"
+    return Case(estimator.__name__, data, build, None, "size", null, ("weights",), unit="case")
+
+
 CASES = [
-    long("MultinomialProbit", probit_data, probit, "size", "size = 0.5"),
-    long("LatentClassLogit", class_data, latent, "size", "class1.price = -1.5"),
+    Case("MultinomialProbit", probit_data, probit, None, "size", "size = 0.5", unit="case"),
     Case(
-        "MSM", lambda: probit_data(200), lambda d: ee.MSM(probit(d)), None, None, "size = 0.5", ()
+        "LatentClassLogit", class_data, latent, None, "size", "class1.price = -1.5", unit="person"
     ),
-    Case(
-        "MSS", lambda: probit_data(200), lambda d: ee.MSS(probit(d)), None, None, "size = 0.5", ()
-    ),
+    wrapped(ee.MSM),
+    wrapped(ee.MSS),
     own("SimulatedLikelihood", ee.SimulatedLikelihood, probability),
     own("SimulatedMoments", ee.SimulatedMoments, moments),
 ]

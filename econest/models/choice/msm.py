@@ -158,7 +158,7 @@ class MSM(Wrapper, MomentEstimator):
 
     def unadjusted_variance(self, params: Array) -> Array:
         """Return S from the outer product of each person's moments."""
-        return super().unadjusted_variance(params) * self.rows.count / self.nobs
+        return np.asarray(super().unadjusted_variance(params) * self.rows.count / self.nobs)
 
     def _probabilities(self, params: Array, block: Block, jacobian: bool) -> Derived:
         model = self.choice_model
@@ -214,6 +214,13 @@ class MSM(Wrapper, MomentEstimator):
             # Each draw puts a kink in the moments.
             settings = replace(settings, tol=1e-3)
         return self._signed(super().maximize(settings, restriction))
+
+    def _search(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        """Hand over to Newton's method early: under weak instruments Gauss-Newton zigzags."""
+        free = (settings.method, settings.maxiter, settings.callback) == (None, None, None)
+        return super()._search(
+            replace(settings, maxiter=20) if free and self.smooth else settings, restriction
+        )
 
     def estimate(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
         """Run the steps of GMM, unless the data cannot determine an estimate."""

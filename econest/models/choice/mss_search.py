@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from econest.numerics.linalg import symmetric
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings
 from econest.optimize.history import Halt, Log, Optimization
-
-if TYPE_CHECKING:
-    from econest.models.choice.mss import MSS
 
 TOLERANCE = 0.1
 _MAXITER = 200
@@ -59,7 +56,7 @@ def _reach(step: Array, errors: Array) -> float:
     return float(np.abs(step / np.where(errors > 0, errors, np.inf)).max())
 
 
-def _visit(model: MSS, here: Solution, information: Array) -> tuple[_Visit, float]:
+def _visit(model: Any, here: Solution, information: Array) -> tuple[_Visit, float]:
     """Find the step from a point, holding the parameters that it would push past a bound."""
     scorer = here.working.scorer(here.point)
     scores = here.working.rows.gather(scorer)
@@ -85,7 +82,7 @@ def _visit(model: MSS, here: Solution, information: Array) -> tuple[_Visit, floa
 
 
 def solve(
-    model: MSS, start: Array, settings: Settings, restriction: ParameterFunction | None
+    model: Any, start: Array, settings: Settings, restriction: ParameterFunction | None
 ) -> Solution:
     """Step from a start that meets the constraints, shortening the steps once they overshoot."""
     log = Log(model.param_names, disp=settings.disp, callback=settings.callback)

@@ -227,8 +227,9 @@ class _Factor:
         np.add.at(pull, at, gradient[:, entries] * weights[:, None])
         pull = inverse.swapaxes(1, 2) @ ((lower.swapaxes(1, 2) @ pull) * half) @ inverse
         pull = pull + pull.swapaxes(1, 2)
+        axes = (1, 2, 3)
         for sign, slopes in ((1, moves), (-1, tangents)):
-            total[columns:, columns:] += sign * np.tensordot(slopes, pull @ slopes, [(1, 2, 3)] * 2)
+            total[columns:, columns:] += sign * np.tensordot(slopes, pull @ slopes, (axes, axes))
         return scores, total
 
 
