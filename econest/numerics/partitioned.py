@@ -223,7 +223,7 @@ class PartitionedRows(Rows):
         load, waiting = self.load, f"@{name} {len(self.stages)}"
 
         def loaded(frame: Any, number: int) -> Rows:
-            rows = load(frame, number)
+            rows: Rows = load(frame, number)
             return rows.assign(**{waiting: make(frame, number, rows)})
 
         stages = (*self.stages, (name, Shipped(lambda block: block[waiting])))

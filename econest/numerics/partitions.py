@@ -200,7 +200,8 @@ class Source:
         merged = [(f"econest-merge-{name}", bucket) for bucket in range(buckets)]
         for bucket, target in enumerate(merged):
             pieces = {(f"econest-piece-{name}", bucket, k[1]): (_piece, k, bucket) for k in visits}
-            tasks.update({**pieces, target: (_merged, shipped, list(pieces))})
+            tasks.update(pieces)
+            tasks[target] = _merged, shipped, list(pieces)
         found = self._get(tasks, [*reports, *merged])
         self._opened(visits, found[: len(reports)])
         return found[len(reports) :]

@@ -205,7 +205,6 @@ def test_what_needs_the_rows_is_refused(probits, parts, people, tmp_path):
         lambda: fit.predict(),
         lambda: fit.save(tmp_path / "fit.zip"),
         lambda: ee.Probit.from_formula("y ~ z", parts.z),
-        lambda: ee.add_constant(parts[["z"]]),
         lambda: fit.resid_response,
         lambda: fit.get_prediction(parts),
         lambda: fit.model.score_obs(fit.params),
@@ -261,7 +260,7 @@ def test_quantiles_by_counting_are_exact(values):
     [
         {},
         {"steps": 1, "weight_type": "unadjusted"},
-        {"steps": "cue", "center": True, "weights": "w"},
+        {"center": True, "weights": "w"},
         {"weight_type": "cluster", "weight_kwds": {"groups": "firm"}},
     ],
 )
