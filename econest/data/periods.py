@@ -11,6 +11,7 @@ from econest.errors import DataError
 
 _YEAR_NAMES = ("year", "years", "yr", "date", "period")
 _NUMBERED = re.compile(r"(\d{4})[-:. ]?([qm])(\d\d?)", re.IGNORECASE)
+_QUARTER_FIRST = re.compile(r"^(q\d)[-:./ ]?(\d{4})$", re.IGNORECASE)
 _DATED = re.compile(r"\d{4}|\d[-/.]\d\d?[-/.]\d|[A-Za-z]{3}[- ]?\d\d")
 _FORMATS = ["%Y-%m", "%Y/%m", "%m/%Y", "%b %Y", "%B %Y", "%b-%Y", "%b-%y", "%d%b%Y", "%d-%b-%Y"]
 _FORMATS += ["%d %b %Y", "%b %d, %Y", "%m/%d/%Y", "%d/%m/%Y", "%m/%d/%y", "%d/%m/%y", "%d.%m.%Y"]
@@ -21,7 +22,8 @@ def as_dates(index: pd.Index) -> pd.Index | None:
     """Return labels as dates, periods or whole years; None if they are none of these.
 
     Text is read in the usual formats. Integers are years if the index is named so, or has no
-    name and lies between 1800 and 2100. Two levels are a year and a "quarter" or "month".
+    name and lies between 1800 and 2100. Other numbers may be written as 19601, 196001, 19600131,
+    1960.1, 1960.01 or 1960.25. Two levels are a year and a "quarter" or "month".
     """
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         return index
@@ -33,7 +35,8 @@ def as_dates(index: pd.Index) -> pd.Index | None:
             return None
         return _from_text([f"{year}{names[1][0]}{part}" for year, part in index], None)
     if pd.api.types.is_numeric_dtype(index.dtype):
-        return _years(index)
+        years = _years(index)
+        return _from_numbers(index) if years is None else years
     first = index[0]
     if isinstance(first, str):
         dated = _DATED.search(first)
@@ -56,7 +59,36 @@ def _years(index: pd.Index) -> pd.Index | None:
     return index.astype("int64")
 
 
+def _from_numbers(index: pd.Index) -> pd.Index | None:
+    """Read numbers that hold a year and a part of it; row numbers soon break each pattern."""
+    if isinstance(index, pd.RangeIndex) or index.hasnans or index.dtype.kind not in "iuf":
+        return None
+    values = index.to_numpy(float)
+    unit = next((u for u in (1, 10, 100, 10_000) if 1800 <= values[0] / u < 2101), 0)
+    if not unit or not 1800 * unit <= values.min() <= values.max() < 2101 * unit:
+        return None
+    years, rest = np.divmod(values, unit)
+    if not rest.any() or (np.ptp(years) == 0 and unit < 10_000):
+        return None
+    if unit == 10_000:
+        days = pd.to_datetime(values.astype("int64").astype(str), format="%Y%m%d", errors="coerce")
+        return None if days.hasnans or (rest % 1).any() else days.rename(index.name)
+    # Each reading gives the part of the year, counted from zero.
+    readings = {
+        1: [("Q", 4 * rest), ("M", 12 * rest), ("Q", 10 * rest - 1), ("M", 100 * rest - 1)],
+        10: [("Q", rest - 1)],
+        100: [("M", rest - 1)],
+    }
+    for letter, parts in readings[unit]:
+        count, whole = 4 if letter == "Q" else 12, parts.round()
+        if np.abs(parts - whole).max() < 0.05 and 0 <= whole.min() <= whole.max() < count:
+            ordinals = ((years - 1970) * count + whole).astype("int64")
+            return pd.PeriodIndex.from_ordinals(ordinals, freq=letter, name=index.name)
+    return None
+
+
 def _from_text(texts: list[str], name: object) -> pd.Index | None:
+    texts = [_QUARTER_FIRST.sub(r"\2\1", text) for text in texts]
     if all(re.fullmatch(r"\d{4}", text) for text in texts):
         return _years(pd.Index([int(text) for text in texts], name=name))
     if all(found := [_NUMBERED.fullmatch(text) for text in texts]):
@@ -97,8 +129,10 @@ def following(index: pd.Index, steps: int) -> pd.Index:
 def _offset(index: pd.DatetimeIndex) -> pd.DateOffset | pd.Timedelta:
     if index.freq is not None:
         return index.freq
-    step = (index[1:] - index[:-1]).median()
-    if step.days < 20:
+    steps = index[1:] - index[:-1]
+    step = steps.median()
+    # Whole months and years are never of one length for long.
+    if step.days < 20 or (len(steps) > 8 and steps.nunique() == 1):
         return pd.offsets.BDay() if step.days == 1 and index.day_of_week.max() < 5 else step
     months, offsets = round(step.days / 30.44), pd.offsets
     for kind in (offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd):
@@ -129,8 +163,8 @@ def check_consecutive(index: pd.Index, purpose: str) -> None:
         steps = np.diff(index.asi8 if isinstance(index, pd.PeriodIndex) else index)
         gaps = steps > steps.min()
     else:
-        steps = np.diff(index.to_numpy(dtype="datetime64[s]")) / np.timedelta64(1, "D")
-        if steps.min() >= 20:
+        steps = np.asarray((index[1:] - index[:-1]) / pd.Timedelta(days=1))
+        if 20 <= steps.min() < steps.max():
             steps = np.diff(index.year * 12 + index.month)
         every_day = index.day_of_week.nunique() == 7
         trading = 0.9 < steps.min() < 1.1 and not every_day
@@ -141,4 +175,23 @@ def check_consecutive(index: pd.Index, purpose: str) -> None:
             f"{purpose} needs consecutive periods, but the dates jump from {index[first]} to "
             f"{index[first + 1]} ({gaps.sum()} gap(s) in all). Add the missing rows, use a stretch "
             "without gaps, or drop the dates with df.reset_index(drop=True) if they are no gaps."
+        )
+
+
+def check_oldest_first(frame: pd.DataFrame, purpose: str) -> None:
+    """Refuse a frame without dated labels whose columns of dates all run backwards."""
+    if as_dates(frame.index) is not None:
+        return
+    dated = {
+        str(name): dates
+        for name, column in frame.items()
+        if str(name).lower() in _YEAR_NAMES
+        or column.dtype.kind == "M"
+        or isinstance(column.dtype, pd.PeriodDtype)
+        if (dates := as_dates(pd.Index(column.dropna()))) is not None and dates.nunique() > 1
+    }
+    if dated and all(dates.is_monotonic_decreasing for dates in dated.values()):
+        raise DataError(
+            f"{purpose} needs rows in time order, but the column {next(iter(dated))!r} has the "
+            "newest first. Reverse the rows with df.iloc[::-1]."
         )
