@@ -245,6 +245,13 @@ class MomentEstimator(ExtremumEstimator):
         request = self.weighting.request()
         return Request("sandwich") if request.classical and self.rows.weighted else request
 
+    def read_covariance(self, cov_type: str | None, options: Any) -> Request:
+        """Check a ``cov_type``; groups, lags and blocks that it leaves out are the weight's."""
+        if (cov_type is not None or options) and isinstance(options or {}, Mapping):
+            name = str(cov_type or self.default_covariance().name).lower()
+            options = self.weighting.completed(name, options or {}, self.nobs)
+        return super().read_covariance(cov_type, options)
+
     def lr_statistic(self, free: float, restricted: float) -> float:
         """Return the distance statistic: the rise in n ḡ′Wḡ under one weight."""
         return 2 * (free - restricted)

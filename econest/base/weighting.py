@@ -52,7 +52,7 @@ class Weighting:
         initial_weight: Any = None,
     ) -> Weighting:
         """Check the options as a user gave them."""
-        steps = int(steps) if isinstance(steps, np.integer) else steps
+        steps = int(steps) if isinstance(steps, int | np.integer) else steps
         check_choice("steps", steps, (1, 2, "iterated", "cue"))
         check_choice("center", center, (True, False))
         kind = check_choice("weight_type", "HAC" if weight_type == "hac" else weight_type, _KEYS)
@@ -163,7 +163,7 @@ class Weighting:
             if basis is not None:
                 sizes = np.linalg.norm(np.linalg.inv(basis) * scale[:, None], axis=0)
                 shares = np.abs(basis @ (vectors[:, 0] / scale)) * sizes
-            involved = [names[j] for j in np.flatnonzero(shares > 1e-3 * shares.max())]
+            involved = [names[int(j)] for j in np.flatnonzero(shares > 1e-3 * shares.max())]
         raise IdentificationError(
             "The variance of the moments is not positive definite, so there is no efficient "
             f"weight: {listing(involved)} are redundant, hold exactly (as with a dummy for one row "
@@ -177,6 +177,19 @@ class Weighting:
         if self.kernel is not None:
             return Request("HAC", {"kernel": self.kernel})
         return Request("nonrobust" if self.kind == "unadjusted" else "sandwich")
+
+    def completed(self, cov_type: str, options: Mapping[str, Any], nobs: int) -> dict[str, Any]:
+        """Return a covariance's options, with the weight's dependence where they name none."""
+        own: dict[str, Any] = {}
+        unset = not {"groups", "block_length"} & set(options)
+        if self.clusters is not None and unset and cov_type in ("cluster", "bootstrap"):
+            own = {"groups": self.clusters}
+        elif self.kernel is not None and cov_type == "hac":
+            own = {"kernel": self.kernel.name, "maxlags": self.kernel.maxlags}
+        elif self.kernel is not None and unset and cov_type == "bootstrap":
+            lags = self.kernel.maxlags
+            own = {"block_length": lags + 1 if isinstance(lags, int) else round(nobs ** (1 / 3))}
+        return {**own, **options}
 
     def covers(self, request: Request) -> bool:
         """Tell whether the weight allows for all the dependence that a covariance does."""

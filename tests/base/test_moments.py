@@ -95,3 +95,23 @@ def test_an_exact_fit_has_no_j():
     assert "Prob > J" not in res.summary().facts
     with pytest.raises(ee.IdentificationError, match="hold exactly"):
         res.j_test()
+
+
+def test_a_covariance_takes_the_groups_or_lags_of_the_weight():
+    def errors(res, cov_type, **options):
+        return res.with_cov(cov_type, **options).bse.to_numpy()
+
+    res = fit(weight_type="cluster", weight_kwds={"groups": "age"})
+    assert_allclose(errors(res, "cluster"), errors(res, "cluster", groups="age"))
+    assert_allclose(errors(res, "bootstrap", reps=9), res.bootstrap(9, groups="age").bse)
+    res = fit(weight_type="HAC", weight_kwds={"maxlags": 12, "kernel": "parzen"})
+    assert_allclose(errors(res, "HAC"), res.bse)
+    assert not np.allclose(errors(res, "HAC", maxlags=2), res.bse)
+    assert_allclose(errors(res, "bootstrap", reps=9), res.bootstrap(9, block_length=13).bse)
+
+
+def test_a_written_constant_is_an_instrument_where_it_is_no_regressor():
+    res = fit("lwage ~ 0 + [educ ~ 1 + fatheduc]")
+    assert res.model.moment_names == ("Intercept", "fatheduc")
+    assert list(res.params.index) == ["educ"]
+    assert fit("lwage ~ [educ ~ 1 + fatheduc]").model.moment_names == res.model.moment_names

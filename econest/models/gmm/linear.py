@@ -366,7 +366,10 @@ def _read_brackets(right: str) -> dict[str, Terms]:
         elif len(sides) == 2 and sides[1].strip():
             if sides[0].strip():
                 inside += parse_terms(sides[0]).without_intercept()
-            excluded += parse_terms(sides[1]).without_intercept()
+            # A written 1 makes the constant an instrument, even where it is no regressor.
+            constant = "1" in map(str.strip, split_top_level(sides[1], "+"))
+            terms = parse_terms(sides[1])
+            excluded += terms if constant else terms.without_intercept()
             plain += [f"- {term}" for term in removed]
         else:
             raise SpecificationError(

@@ -208,3 +208,14 @@ def test_moments_keep_their_names_and_missing_rows_are_dropped(mroz):
 def test_bad_moment_functions(moments, error, words):
     with pytest.raises(error, match=words):
         ee.GMM(moments, np.random.default_rng(0).normal(size=50), {"a": 0, "b": 0}).fit()
+
+
+@pytest.mark.parametrize("column", ["when", "date", "year"])
+def test_a_column_of_dates_shows_that_an_euler_equation_runs_backwards(column):
+    days = pd.date_range("1990", periods=40, freq="QS")
+    dates = {"when": days, "date": days.strftime("%Y-%m-%d"), "year": days.year}[column]
+    rates = np.random.default_rng(0).lognormal(0, 0.01, (40, 2))
+    frame = pd.DataFrame(rates, columns=["g", "r"]).assign(**{column: dates})
+    assert ee.EulerEquation(frame, "g", "r").nobs == 38
+    with pytest.raises(ee.DataError, match="newest first"):
+        ee.EulerEquation(frame.iloc[::-1].reset_index(drop=True), "g", "r")
