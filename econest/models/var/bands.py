@@ -89,6 +89,12 @@ class Dynamics(Frozen, Displayed):
             variances = [covariance.variances(s.reshape(len(s), -1).T) for s in slopes]
             return np.asarray(np.sqrt(np.maximum(variances, 0)).reshape(-1, count, count))
 
+    def _covariances(self, slopes: Iterable[Array]) -> Array:
+        """Return each horizon's covariance of a matrix whose columns are stacked."""
+        jacobians = (algebra.flip(s).reshape(len(s), -1).T for s in slopes)
+        with np.errstate(all="ignore"):
+            return np.array([self._fit._covariance.project(j).matrix for j in jacobians])
+
     def _bands(
         self,
         shocks: Shocks,
@@ -128,8 +134,8 @@ class Dynamics(Frozen, Displayed):
         ordered.sort()
         places = (ordered.shape[-1] - 1) * np.array([alpha / 2, 1 - alpha / 2])
         bands = Bands(
-            ordered[..., int(at)] + at % 1 * (ordered[..., int(at) + 1] - ordered[..., int(at)])
-            for at in places
+            ordered[..., low] + (at - low) * (ordered[..., int(np.ceil(at))] - ordered[..., low])
+            for at, low in zip(places, places.astype(int), strict=True)
         )
         stable = algebra.are_stable(coefs[usable], np.sqrt(fit._omega.diagonal()))
         bands.reps, bands.failed, bands.unstable = reps, failed, int((~stable).sum())

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
+from econest.base.specification import lists_options
 from econest.data.frames import find_column, is_frame
 from econest.data.periods import as_dates, check_consecutive, following
 from econest.errors import DataError, SpecificationError, check_choice, check_count, listing
@@ -257,6 +258,7 @@ class Forecasts(Process):
         title = found._heading if plot_stderr else "Forecasts"
         return plots.forecasts(past, following(index, steps), parts, title, ax)
 
+    @lists_options
     def simulate_var(
         self,
         steps: int | None = None,

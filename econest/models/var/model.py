@@ -95,6 +95,16 @@ class VAR(GaussianSystem):
         """The number of deterministic terms and exogenous variables."""
         return len(self.regressors) - self.k_ar * self.neqs
 
+    @property
+    def endog(self) -> Array:
+        """The series, with the periods that start the lags."""
+        return self.series.values.copy()
+
+    @property
+    def exog(self) -> Array | None:
+        """The exogenous variables in the same periods, if there are any."""
+        return self.series.exog.copy() if self.series.exog_names else None
+
     def select_order(self, maxlags: int | None = None, trend: str | None = None) -> LagOrder:
         """Compare the orders up to ``maxlags``, all on the periods that the longest leaves.
 
@@ -115,6 +125,7 @@ class VAR(GaussianSystem):
         maxlags: int | None = None,
         ic: str | None = None,
         trend: str | None = None,
+        verbose: bool = False,
         start_params: Any = None,
         method: Method = None,
         maxiter: int | None = None,
@@ -136,6 +147,8 @@ class VAR(GaussianSystem):
             Choose the lags on a common sample, then fit on all the periods they leave.
         trend : str, optional
             By default the model's.
+        verbose : bool, default False
+            Print the comparison by which a criterion chooses the lags.
         start_params, method, maxiter, tol, cov_type, cov_kwds, constraints, use_t, disp, callback
             As in `ExtremumEstimator.fit`. ``method="ols"`` is the default.
 
@@ -158,7 +171,10 @@ class VAR(GaussianSystem):
         if ic is not None:
             most: Any = self._maxlags if order is None else order
             criterion = check_choice("ic", str(ic).lower(), CRITERIA)
-            order = self.select_order(most, trend).selected_orders[criterion]
+            orders = self.select_order(most, trend)
+            order = orders.selected_orders[criterion]
+            if verbose:
+                print(orders)
         model = self
         if order is not None or trend is not None:
             # The constructor has already warned of anything odd in these data.

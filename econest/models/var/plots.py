@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econest.errors import SpecificationError
 from econest.numerics.types import Array
 from econest.report import plots
 
@@ -17,6 +18,24 @@ def _titled(panels: Array, title: str, ax: Any) -> Array:
     if ax is None:
         panels[0, 0].figure.suptitle(plots.plain(title), fontsize="medium", wrap=True)
     return panels
+
+
+def resized(panels: Array, figsize: Any) -> Array:
+    """Give the panels' figure a size in inches, if one was asked for."""
+    if figsize is not None:
+        sizes = np.asarray(pd.to_numeric(np.ravel(figsize), errors="coerce"), dtype=float)
+        if sizes.shape != (2,) or not 0 < sizes.min() <= sizes.max() < np.inf:
+            raise SpecificationError(f"figsize must be (width, height) in inches, not {figsize!r}.")
+        panels[0, 0].figure.set_size_inches(sizes)
+    return panels
+
+
+def paths(values: Array, names: Sequence[str], title: str, ax: Any) -> Array:
+    """Draw each series against the number of its period."""
+    panels = plots.grid(len(names), 1, ax)
+    for panel, column, name in zip(panels[:, 0], values.T, names, strict=True):
+        plots.curve(np.arange(len(values)), column, ylabel=name, ax=panel)
+    return _titled(panels, title, ax)
 
 
 def responses(

@@ -99,7 +99,7 @@ class Process(LikelihoodResults):
     @property
     def endog(self) -> Array:
         """The series, with the periods that start the lags."""
-        return np.array(self.model.series.values)
+        return np.asarray(self.model.endog)
 
     @property
     def endog_lagged(self) -> Array:

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partialmethod
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econest.errors import (
-    check_choice,
-)
+from econest.base.specification import lists_options
+from econest.errors import SpecificationError, check_choice, check_count
 from econest.models.var import plots
 from econest.models.var.bands import METHODS, Bands, Dynamics
 from econest.models.var.shocks import Generalized, Known, Shocks, long_run_slopes
 from econest.numerics.types import Array, Seed
 from econest.report import Summary
+
+_STDERR_TYPES = {"asym": "delta", "mc": "gaussian"}
 
 
 class ImpulseResponses(Dynamics):
@@ -27,7 +29,7 @@ class ImpulseResponses(Dynamics):
     """
 
     def _kind(self, orth: bool | None, generalized: bool = False) -> tuple[Shocks, str]:
-        if generalized:
+        if check_choice("generalized", generalized, (True, False)):
             return Generalized(), "generalised"
         if self._structural if orth is None else check_choice("orth", orth, (True, False)):
             return self._shocks, "structural" if self._structural else "orthogonalised"
@@ -37,6 +39,11 @@ class ImpulseResponses(Dynamics):
     def periods(self) -> int:
         """The last horizon."""
         return self._periods
+
+    @property
+    def P(self) -> Array:
+        """The responses to orthogonal shocks in the first period."""
+        return self._impact.copy()
 
     @property
     def irfs(self) -> Array:
@@ -88,9 +95,38 @@ class ImpulseResponses(Dynamics):
 
     def lr_effect_stderr(self, orth: bool = False) -> Array:
         """Return those of their limits."""
+        return np.asarray(self._errors([self._limit_slopes(orth)])[0])
+
+    def _limit_slopes(self, orth: bool) -> Array:
         shocks = self._kind(orth)[0]
         slopes = long_run_slopes(self._fit, self._responses(shocks)[0])
-        return np.asarray(self._errors([slopes + self.lr_effects @ shocks.slopes(self._fit)])[0])
+        return np.asarray(slopes + self.lr_effects @ shocks.slopes(self._fit))
+
+    def cov(self, orth: bool = False) -> Array:
+        """Return each horizon's delta-method covariance of the responses, stacked by shock."""
+        return self._covariances(self._slopes(self._kind(orth)[0]))
+
+    def cum_effect_cov(self, orth: bool = False) -> Array:
+        """Return those of the running sums."""
+        return self._covariances(accumulate(self._slopes(self._kind(orth)[0])))
+
+    def lr_effect_cov(self, orth: bool = False) -> Array:
+        """Return that of their limits."""
+        return np.asarray(self._covariances([self._limit_slopes(orth)])[0])
+
+    @lists_options
+    def errband_mc(
+        self, orth: bool = False, *, repl: int = 1000, signif: float = 0.05, rng: Seed = 0
+    ) -> Bands:
+        """Return ``bands(method="gaussian")``, under statsmodels' names."""
+        return self.bands(orth, "gaussian", repl, signif, rng)
+
+    @lists_options
+    def cum_errband_mc(
+        self, orth: bool = False, *, repl: int = 1000, signif: float = 0.05, rng: Seed = 0
+    ) -> Bands:
+        """Return those of the running sums."""
+        return self.bands(orth, "gaussian", repl, signif, rng, cumulative=True)
 
     def bands(
         self,
@@ -124,6 +160,7 @@ class ImpulseResponses(Dynamics):
             For the generalised responses, in place of those that ``orth`` selects.
         progress : bool, default True
         """
+        check_choice("cumulative", cumulative, (True, False))
         errors = self.cum_effect_stderr if cumulative else self.stderr
         return self._bands(
             self._kind(orth, generalized)[0],
@@ -147,6 +184,7 @@ class ImpulseResponses(Dynamics):
         title = f"Responses to {self._kind(True)[1]} shocks"
         return self._page(title, self.orth_irfs, 0, "Response of {}, by shock")
 
+    @lists_options
     def plot(
         self,
         orth: bool | None = None,
@@ -160,13 +198,23 @@ class ImpulseResponses(Dynamics):
         reps: int = 999,
         signif: float = 0.05,
         rng: Seed = 0,
+        stderr_type: str | None = None,
+        repl: int | None = None,
+        figsize: tuple[float, float] | None = None,
         ax: Any = None,
     ) -> Array:
         """Plot responses with bands, and return the Axes: a row per series, a column per shock.
 
         ``orth`` is True by default for an SVAR alone. ``impulse`` and ``response`` pick series by
         name or position. ``signif`` is the ``alpha`` of `bands`, whose other options these are.
+        statsmodels' ``stderr_type``, ``"asym"`` or ``"mc"``, stands for ``method="delta"`` or
+        ``"gaussian"``, and its ``repl`` for ``reps``.
         """
+        if (stderr_type is not None and method != "delta") or (repl is not None and reps != 999):
+            raise SpecificationError("Give method and reps, or stderr_type and repl, not both.")
+        if stderr_type is not None:
+            method = _STDERR_TYPES[check_choice("stderr_type", stderr_type, _STDERR_TYPES)]
+        reps = reps if repl is None else repl
         series, (shocks, word) = self._fit.model.series, self._kind(orth, generalized)
         rows = series.positions(series.names if response is None else response, "response")
         columns = series.positions(series.names if impulse is None else impulse, "impulse")
@@ -179,20 +227,10 @@ class ImpulseResponses(Dynamics):
             title += f", with {100 * (1 - signif):g}% {METHODS[method]} bands"
         shown = [part[:, rows][:, :, columns] for part in parts]
         down, across = ([series.names[i] for i in chosen] for chosen in (rows, columns))
-        return plots.responses(shown, down, across, title, ax)
+        return plots.resized(plots.responses(shown, down, across, title, ax), figsize)
 
-    def plot_cum_effects(
-        self,
-        orth: bool | None = None,
-        *,
-        impulse: Any = None,
-        response: Any = None,
-        signif: float = 0.05,
-        ax: Any = None,
-    ) -> Array:
-        """Plot the running sums with delta-method bands: `plot` with ``cumulative=True``."""
-        chosen = {"impulse": impulse, "response": response}
-        return self.plot(orth, cumulative=True, signif=signif, ax=ax, **chosen)
+    plot_cum_effects = partialmethod(plot, cumulative=True)
+    """Plot the running sums: `plot` with ``cumulative=True``."""
 
 
 class Decomposition(Dynamics):
@@ -246,9 +284,18 @@ class Decomposition(Dynamics):
         shares = self.decomp.swapaxes(0, 1).round(4)
         return self._page("Forecast error variance decomposition", shares, 1, "{}, by shock")
 
-    def plot(self, *, ax: Any = None) -> Array:
-        """Plot the shares as stacked bars, and return a column of Axes."""
-        return plots.shares(self.decomp, self._fit.names, ax)
+    @lists_options
+    def plot(
+        self,
+        periods: int | None = None,
+        *,
+        figsize: tuple[float, float] | None = None,
+        ax: Any = None,
+    ) -> Array:
+        """Plot the shares up to a horizon as stacked bars, and return a column of Axes."""
+        if periods is not None and check_count("periods", periods) > self.periods:
+            raise SpecificationError(f"There are {self.periods} periods. Use fevd({periods}).")
+        return plots.resized(plots.shares(self.decomp[:, :periods], self._fit.names, ax), figsize)
 
 
 def _cumulative(responses: Array) -> Array:

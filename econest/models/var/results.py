@@ -7,19 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econest.base.specification import lists_options
 from econest.errors import SpecificationError, check_count
 from econest.models.var import plots
 from econest.models.var.bands import Bands
 from econest.models.var.checks import Checks
 from econest.models.var.forecasts import Forecasts
 from econest.models.var.order import NORMAL, criteria
+from econest.models.var.parts import Parts
 from econest.models.var.responses import Decomposition, ImpulseResponses
 from econest.models.var.shocks import Known, Recursive, Shocks
 from econest.numerics.types import Array, Seed
 from econest.report import Table, coefficient_table
 
 
-class VARResults(Checks, Forecasts):
+class VARResults(Checks, Forecasts, Parts):
     """A fitted `VAR`.
 
     ``params`` is flat: each equation's coefficients as ``"inv:L1.inc"``, then the lower triangle
@@ -83,16 +85,31 @@ class VARResults(Checks, Forecasts):
         title = f"Correlations of the {'residuals' if resid else 'series'} with their lags"
         return plots.correlations(found[1:], self.names, 2 / np.sqrt(self.nobs), title, ax)
 
+    def plot_sample_acorr(self, nlags: int = 10, *, ax: Any = None) -> Array:
+        """Plot the series' correlations with their lags: `plot_acorr` with ``resid=False``."""
+        return self.plot_acorr(nlags, False, ax=ax)
+
+    def plotsim(
+        self, steps: int | None = None, offset: Any = None, rng: Seed = 0, *, ax: Any = None
+    ) -> Array:
+        """Plot one path from `simulate_var`, and return a column of Axes."""
+        return plots.paths(self.simulate_var(steps, offset, rng), self.names, "Simulated path", ax)
+
     def _shocks(self, var_decomp: Any, var_order: Any) -> Shocks:
         count = self.neqs
         if var_decomp is None:
             order = self.names if var_order is None else var_order
             return Recursive(np.array(self._ordering(order, "var_order")))
-        if var_order is not None or np.shape(var_decomp) != (count, count):
+        try:
+            matrix = np.array(var_decomp, dtype=float)
+        except (TypeError, ValueError):
+            matrix = np.empty(0)
+        if var_order is not None or matrix.shape != (count, count) or not np.isfinite(matrix).all():
             raise SpecificationError(
-                f"var_decomp must be a {count} by {count} matrix, and excludes var_order."
+                f"var_decomp must be a {count} by {count} matrix of numbers, and excludes "
+                "var_order. To estimate some of its entries, use SVAR."
             )
-        return Known(np.array(var_decomp, dtype=float))
+        return Known(matrix)
 
     def irf(
         self, periods: int = 10, var_decomp: Any = None, var_order: Any = None
@@ -110,6 +127,7 @@ class VARResults(Checks, Forecasts):
         shocks = self._shocks(var_decomp, var_order)
         return ImpulseResponses(self, check_count("periods", periods, 0), shocks)
 
+    @lists_options
     def irf_errband_mc(
         self,
         orth: bool = False,

@@ -65,6 +65,7 @@ class SVAR(LikelihoodModel):
                 "SVAR needs a VAR that converged and has no constraints on its 'cov:' parameters. "
                 "Refit it, and restrict the covariance through A and B."
             )
+        long_run = bool(long_run) if isinstance(long_run, np.bool_) else long_run
         self.long_run = long_run is not False and long_run is not None
         if self.long_run == (A is not None or B is not None):
             raise SpecificationError(
