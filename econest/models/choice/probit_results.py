@@ -79,7 +79,8 @@ class ErrorMeasures(ChoiceMeasures):
         values = np.linalg.eigvalsh(self._differenced()[0])
         spreads = np.abs(self._values[len(choice.layout.columns) :][free])
         vanishes = choice.covariance == "diagonal" and spreads.min() < 1e-3
-        if vanishes or not values[0] > 1e-4 * values[-1]:
+        # A finite number of draws stops the search a little short of a singular optimum.
+        if vanishes or not values[0] > 0.05**2 * values[-1]:
             simpler = "'independent'" if choice.covariance == "diagonal" else "'diagonal'"
             notes.append(
                 "The errors' covariance is nearly singular, on the boundary, where standard errors "

@@ -135,6 +135,12 @@ def test_fragile_errors_are_flagged():
     assert any("No attribute varies" in str(warning.message) for warning in seen)
 
 
+def test_a_singular_covariance_is_flagged(monkeypatch):
+    monkeypatch.setattr("tests.cases.simulated.FACTOR", np.array([[0, 0], [1, 0], [-0.6, 0]]))
+    with pytest.warns(ee.InferenceWarning, match="nearly singular"):
+        probit(probit_data(300), draws=128).fit()
+
+
 def test_separation_is_refused():
     with pytest.raises(ee.SeparationError, match="size"):
         probit(probit_data().assign(size=lambda d: d.chosen * (d.case < 9))).fit()
