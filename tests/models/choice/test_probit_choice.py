@@ -137,8 +137,9 @@ def test_fragile_errors_are_flagged():
 
 def test_a_singular_covariance_is_flagged(monkeypatch):
     monkeypatch.setattr("tests.cases.simulated.FACTOR", np.array([[0, 0], [1, 0], [-0.6, 0]]))
-    with pytest.warns(ee.InferenceWarning, match="nearly singular"):
-        probit(probit_data(300), draws=128).fit()
+    with pytest.warns(ee.EconestWarning) as seen:
+        probit(probit_data(300), draws=128).fit(maxiter=15)
+    assert any("nearly singular" in str(warning.message) for warning in seen)
 
 
 def test_separation_is_refused():
