@@ -17,6 +17,7 @@ from econest.data.variables import slot
 from econest.errors import DataError
 from econest.numerics.blocks import Rows
 from econest.numerics.limits import check_limit
+from econest.numerics.partitions import refuse_dask
 from econest.numerics.types import Array
 
 COPIED_BYTES = 2**26
@@ -120,6 +121,7 @@ def _shared(matrix: Array, given: Any) -> bool:
 
 def _table(given: Any, role: str) -> Any:
     """Return a matrix of floats, or a frame if the columns have names or are not all numbers."""
+    refuse_dask(given, role)
     if isinstance(given, pd.Series):
         return snapshot(given.to_frame("x1" if given.name is None else given.name))
     if is_frame(given) or isinstance(given, Mapping):

@@ -13,7 +13,7 @@ from econest.numerics.types import Array
 
 
 def _check_single(sample: Sample) -> None:
-    if any(sample.rows.map(lambda block: block["endog"].ndim != 1)):
+    if sample.rows.first()["endog"].ndim != 1:
         raise DataError(f"The outcome {sample.outcome_name!r} has several columns. Give one.")
 
 

@@ -203,7 +203,12 @@ def _combined(solution: Solution, parts: Sandwich, name: str) -> tuple[Array, tu
             )
         return np.full(parts.bread.shape, np.nan), ()
     if not isinstance(parts.meat, np.ndarray):
-        return parts.meat * inverse, ()
+        indefinite = optimization.converged and bool((inverse.diagonal() < 0).any())
+        note = (
+            f"The matrix behind cov_type={name!r} is not positive definite at the estimate, so the "
+            "standard errors are not valid. Lower tol, or use another cov_type."
+        )
+        return parts.meat * inverse, (note,) * indefinite
     inner = symmetric(inverse @ parts.meat @ inverse.T)
     usual = np.abs(inverse) @ np.sqrt(np.abs(parts.meat.diagonal()))
     if not (inner.diagonal() < -1e-12 * usual**2).any():
