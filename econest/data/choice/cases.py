@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,6 +14,9 @@ from econest.data.frames import along_rows
 from econest.errors import DataError, listing
 from econest.numerics.limits import check_limit
 from econest.numerics.types import Array
+
+# Beside the attributes, each place has its row and alternative, and copies while they are made.
+_PLACING_ARRAYS = 4
 
 
 class Keys(NamedTuple):
@@ -32,6 +36,33 @@ class Keys(NamedTuple):
             for role, given in zip(self._fields, self, strict=True)
         )
         return Keys(*names)
+
+
+def names_to_try(given: Any, role: str) -> list[str]:
+    """Return the names under which data may hold an argument that runs along the rows."""
+    if isinstance(given, str):
+        return [given]
+    return [] if given is None else [getattr(given, "name", None) or role, role, f"{role}_"]
+
+
+def name_in_new_data(frame: pd.DataFrame, given: Any, role: str) -> str:
+    """Return the column that new data need for weights or availability.
+
+    A Series such as ``1 / df.p`` keeps the name of a column that it does not equal.
+    """
+
+    def fits(name: str) -> bool:
+        if isinstance(given, str) or name not in frame.columns:
+            return True
+        try:
+            both = along_rows(frame, given, role), frame[name]
+            one, two = (column.to_numpy(float, na_value=np.nan) for column in both)
+        except (TypeError, ValueError):
+            return False
+        return np.array_equal(one, two, equal_nan=True)
+
+    names = names_to_try(given, role)
+    return next(filter(fits, names), names[-1])
 
 
 def coded(column: pd.Series) -> tuple[Array, pd.Index]:
@@ -160,12 +191,21 @@ class Cases:
             place, places = np.empty_like(alt), max(largest, 1)
             place[order] = _ranks(case[order])
         shape = (len(persons), int(situation.max(initial=0)) + 1, places)
+        size = math.prod(shape) * (width + _PLACING_ARRAYS)
+        remedy = "Check that alt and panel name the right columns"
+        if shape[0] * shape[1] > 4 * len(cases):
+            longest = listing(self.persons[persons[owner[[situation.argmax()]]]])
+            remedy = (
+                f"Every person takes the room of the longest panel, that of {longest}, though the "
+                f"mean is {len(cases) / shape[0]:,.1f} cases. Shorten it, or leave panel out and "
+                "cluster by person"
+            )
         check_limit(
             "design_cells",
-            shape[0] * shape[1] * shape[2] * max(width, 1),
+            size,
             f"{shape[0]:,} persons with up to {shape[1]:,} cases each, {shape[2]:,} alternatives "
-            f"and {width:,} coefficients make {np.prod(shape, dtype=float) * width:,.0f} cells",
-            "Check that alt and panel name the right columns",
+            f"and {width:,} coefficients make {size:,} cells",
+            remedy,
         )
         cells = (owner[case], situation[case], place)
         row, number = np.full(shape, -1), np.full(shape[:2], -1)

@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.data.choice.cases import Arrangement, Cases, Keys, read_flags
+from econest.data.choice.cases import (
+    Arrangement,
+    Cases,
+    Keys,
+    name_in_new_data,
+    names_to_try,
+    read_flags,
+)
 from econest.data.choice.formula import parse_choice
 from econest.data.choice.identification import identified
 from econest.data.choice.layout import Layout
@@ -20,7 +27,7 @@ from econest.data.frames import read_subset, snapshot
 from econest.data.predictors import Predictors
 from econest.data.reading import read_frame
 from econest.data.sample import Sample, Selection, weight_columns
-from econest.errors import DataError, held_warnings, listing, warn
+from econest.errors import DataError, DataWarning, held_warnings, listing, warn
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.partitions import is_dask
 from econest.numerics.types import Array
@@ -89,14 +96,14 @@ def read_choices(
 
     cases = screening.cases
     alternatives = cases.alternatives[np.unique(cases.alt[table.keep])].tolist()
-    layout = replace(
-        lay_out(table.predictors, alternatives, base, keys, fixed),
-        personal=tuple(personal or ()),
-        weights=tuple(str(column.name or role) for role, column in screening.given.items()),
+    layout = lay_out(table.predictors, alternatives, base, keys, fixed)
+    layout = replace(layout, personal=tuple(personal or ()))
+    table, layout = with_names(
+        table, layout, weights=weights, freq_weights=freq_weights, available=available
     )
     sample = arrange_choices(table, screening, layout, outcome)
     screening.require_choice(sample.rows["available"].sum(axis=2).max())
-    named = [given for given in (*keys, weights, freq_weights, subset) if isinstance(given, str)]
+    named = [given for given in (*keys, subset) if isinstance(given, str)]
     columns = tuple(dict.fromkeys([*table.columns, *named]))
     dropped = dropped_cases(screening.counts)
     return identified(replace(sample, dropped=dropped, columns=columns), collinear)
@@ -181,6 +188,16 @@ def lay_out(
     return replace(Layout.of(predictors, alternatives, base), keys=keys.names(), fixed=fixed)
 
 
+def with_names(table: Sample, layout: Layout, **given: Any) -> tuple[Sample, Layout]:
+    """Record where new data hold the weights and availability, and the columns that showed it."""
+    frame, given = table.frame, {role: v for role, v in given.items() if v is not None}
+    names = {role: name_in_new_data(frame, values, role) for role, values in given.items()}
+    keys = layout.keys._replace(available=names.pop("available", None))
+    seen = [n for role, v in given.items() for n in names_to_try(v, role) if n in frame.columns]
+    columns = tuple(dict.fromkeys([*table.columns, *seen])) if table.columns else ()
+    return replace(table, columns=columns), replace(layout, keys=keys, weights=(*names.values(),))
+
+
 def arrange_choices(
     table: Sample, screening: Screening, layout: Layout, outcome: str
 ) -> ChoiceSample:
@@ -200,11 +217,23 @@ def arrange_choices(
 
 
 def read_new(fitted: ChoiceSample, data: Any) -> ChoiceSample:
-    """Arrange new long data as a sample was; they need no choices, persons or availability."""
+    """Arrange new long data as a sample was; they need no choices or persons."""
+    if isinstance(data, np.ndarray):
+        ids = listing(fitted.layout.keys[:2])
+        raise DataError(
+            f"An array does not say which case and alternative each row is. Give a DataFrame or "
+            f"dict with the ids {ids} and the variables {listing(fitted.predictors.variables, 20)}."
+        )
     frame, layout = snapshot(data), fitted.layout
     optional = {role: getattr(layout.keys, role) for role in ("panel", "available")}
     known = [*frame.columns, *frame.index.names]
     keys = layout.keys._replace(**{role: None for role, n in optional.items() if n not in known})
+    if keys.available != layout.keys.available:
+        warn(
+            f"The fit used available=, but the new data have no column {layout.keys.available!r}, "
+            "so every row counts as offered. Add that column.",
+            DataWarning,
+        )
     cases = Cases.read(frame, keys, np.ones(len(frame), dtype=bool))
     shown = ~cases.whole(cases.unknown | (cases.case < 0))
     cases.check_distinct(shown & cases.offered)
@@ -304,8 +333,8 @@ def _read_chosen(table: Sample, outcome: str, cases: Cases, shown: Array, keys: 
     """Return the mask of the chosen rows, having checked that each case has one."""
     name = table.outcome_name
     values = np.asarray(table.rows["endog"])
-    # An outcome that is not 0 and 1 may name the chosen alternative in every row of its case.
-    names = values.ndim == 1 and not pd.Index(values).isin([0, 1, False, True]).all()
+    # The outcome may instead name the chosen alternative in every row of its case.
+    names = values.ndim == 1 and not _are_flags(values, cases.case[table.keep])
     names = names and bool(pd.Index(values).isin(cases.alternatives).all())
 
     def marked(found: Sample) -> Array:
@@ -342,6 +371,15 @@ def _read_chosen(table: Sample, outcome: str, cases: Cases, shown: Array, keys: 
             "choosing nothing."
         )
     return chosen
+
+
+def _are_flags(values: Array, case: Array) -> bool:
+    """Tell 0 and 1 that mark rows from those that name one of two alternatives in a whole case."""
+    if not pd.Index(values).isin([0, 1, False, True]).all():
+        return False
+    ones, sizes = np.bincount(case, values == 1), np.bincount(case)
+    whole = (ones == 0) | (ones == sizes)
+    return not (whole.all() and (ones > 1).any() and (ones < sizes).any())
 
 
 def _check_levels(sample: ChoiceSample, designs: Rows) -> None:

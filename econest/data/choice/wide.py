@@ -12,7 +12,7 @@ import pandas as pd
 
 from econest.data.choice.cases import Keys, coded
 from econest.data.choice.layout import Layout, WideLayout
-from econest.data.choice.reading import arranged
+from econest.data.choice.reading import arranged, with_names
 from econest.data.choice.sample import ChoiceSample
 from econest.data.columns import read_column, warn_of_lookalikes
 from econest.data.frames import find_column, snapshot
@@ -138,8 +138,8 @@ def _sources(name: str, source: Any, labels: list[Any]) -> list[Any]:
     )
 
 
-def wide_choices(table: Sample, base: Any, collinear: str) -> ChoiceSample:
-    """Return a sample with an outcome and a design ``"exog"`` as one of choices."""
+def wide_choices(table: Sample, base: Any, collinear: str, **weights: Any) -> ChoiceSample:
+    """Return a sample with an outcome, a design ``"exog"`` and these weights as one of choices."""
     name, values = table.outcome_name, table.rows["endog"]
     if values.ndim != 1:
         raise DataError(f"The outcome {name!r} has several columns. Give one, of labels.")
@@ -151,8 +151,9 @@ def wide_choices(table: Sample, base: Any, collinear: str) -> ChoiceSample:
         )
     warn_of_lookalikes(labels.tolist(), name)
     table = table.identified("exog", collinear)
-    layout = WideLayout.of(table.predictors, labels.tolist(), base)
-    sample = _cases(table, replace(layout, keys=Keys(alt=name)), endog=codes[:, None])
+    layout: Layout = WideLayout.of(table.predictors, labels.tolist(), base)
+    table, layout = with_names(table, replace(layout, keys=Keys(alt=name)), **weights)
+    sample = _cases(table, layout, endog=codes[:, None])
     return replace(sample, geometry=table.geometry, checksums=_kept(table.checksums))
 
 

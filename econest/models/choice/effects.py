@@ -85,7 +85,10 @@ class Averages:
     held: Mapping[str, Any] = field(default_factory=dict)
 
     def evaluate(self, model: Any, params: Array, sample: ChoiceSample) -> tuple[Array, Array]:
-        """Return moves × alternatives of effects, and their Jacobian; NaN where there is none."""
+        """Return moves × alternatives of effects, and their Jacobian.
+
+        An effect is NaN if no case bears on it, and infinite if it cannot be worked out.
+        """
 
         def chances(block: Block) -> Array:
             values, slopes = model.probabilities(params, block, True)
@@ -102,6 +105,7 @@ class Averages:
                 steps = [isinstance(move.effect, Change) for move in self.moves]
                 found[steps, :, 1:] /= 1 + found[steps, :, :1]
                 found[steps, :, 0] = np.log1p(found[steps, :, 0])
+        found[~np.isfinite(found).all(axis=2) & (bottom[..., 0] > 0), 0] = np.inf
         return found[..., 0], found[..., 1:]
 
     def _sums(

@@ -186,7 +186,9 @@ class MNLogit(PlainLogit):
         table = read_arrays(
             endog, {"exog": exog}, weights=weights, freq_weights=freq_weights, missing=missing
         )
-        self._setup(wide_choices(table, base, collinear))
+        self._setup(
+            wide_choices(table, base, collinear, weights=weights, freq_weights=freq_weights)
+        )
 
     @classmethod
     @constructor
@@ -225,7 +227,9 @@ class MNLogit(PlainLogit):
             missing=missing,
         )
         model = cls.__new__(cls)
-        model._setup(wide_choices(table, base, collinear))
+        model._setup(
+            wide_choices(table, base, collinear, weights=weights, freq_weights=freq_weights)
+        )
         return model
 
     def for_prediction(self, data: Any) -> ChoiceSample:

@@ -50,11 +50,11 @@ class ChoiceMeasures(Results):
         names = sample.layout.weights
         if data is None or not names:
             return sample
-        if all(name in sample.frame.columns for name in names):
+        if not (absent := [name for name in names if name not in sample.frame.columns]):
             return sample.reweighted(names)
         warn(
-            "The fit was weighted, but the new data have no such column, so their cases count "
-            "equally. Add it, or pass weights=.",
+            f"The fit was weighted, but the new data have no column {listing(absent)}, so their "
+            "cases count equally. Add it, or pass weights=.",
             DataWarning,
         )
         return sample
@@ -222,6 +222,13 @@ class ChoiceMeasures(Results):
             raise DataError(
                 f"The effect of {listing(names[~defined])} is not finite: a term or its slope is "
                 "undefined in some rows. Use at= or discrete=."
+            )
+        if (lost := np.isinf(values)).any():
+            warn(
+                f"The elasticity {listing(names[lost])} is left out: in some cases a probability "
+                "is too small to have a log, or a term has no slope. If an extreme value stands "
+                "for an alternative that is not offered, use available=; or try aggregate=True.",
+                InferenceWarning,
             )
         if any(move.alternative is not None for move in moves):
             notes.append("x[j]:i is the effect of alternative j's x on the probability of i.")

@@ -1,0 +1,78 @@
+"""New data are read as the fitted data were, or the difference is announced."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+
+import econest as ee
+from tests.cases.choice import IDS, TRAVEL, travel
+
+
+def fit(data, **options):
+    return ee.ConditionalLogit.from_formula(TRAVEL, data, **IDS, **options).fit()
+
+
+@pytest.fixture(scope="module")
+def data():
+    data = travel()
+    closed = (np.random.default_rng(0).random(840) < 0.3) & (data.choice == 0)
+    return data.assign(closed=closed * 1, open=~closed, p=data.individual % 3 + 1.0)
+
+
+def test_a_series_is_not_mistaken_for_the_column_it_came_from(data, tmp_path):
+    found = fit(data, available=data.closed == 0, weights=1 / data.p)
+    found.save(tmp_path / "fit")
+    for each in (found, ee.load(tmp_path / "fit")):
+        with pytest.warns(ee.DataWarning, match="no column 'available'"):
+            assert (each.predict(data) > 0).all()
+        new = data.assign(available=data.open)
+        with pytest.warns(ee.DataWarning, match="no column 'weights'"):
+            each.shares(new)
+        assert_allclose(each.shares(new.assign(weights=1 / data.p)), found.shares())
+
+
+def test_a_series_that_is_a_column_is_found_again(data):
+    found = fit(data, available=data.open, weights=data.p)
+    assert_allclose(found.shares(data), found.shares())
+    with pytest.warns(ee.DataWarning, match="no column 'open'"):
+        found.predict(data.drop(columns="open"))
+
+
+def test_multinomial_shares_keep_their_weights(data):
+    trips = data[data.choice == 1]
+    found = ee.MNLogit.from_formula("mode ~ hinc", trips, weights="p").fit()
+    assert_allclose(found.shares(trips), found.shares())
+    assert_allclose(found.ape(data=trips).params, found.ape().params)
+
+
+def test_an_array_has_no_ids(data):
+    arrays = {"case": data.individual.to_numpy(), "alt": data["mode"].to_numpy()}
+    found = ee.ConditionalLogit(data.choice.to_numpy(), data[["gc"]].to_numpy(), **arrays).fit()
+    with pytest.raises(ee.DataError, match=r"'case'.*'alt'.*'x1'"):
+        found.predict(data[["gc"]].to_numpy())
+    assert_allclose(found.predict({**arrays, "x1": data.gc.to_numpy()}), found.predict())
+
+
+def test_an_elasticity_that_underflows_is_announced(data):
+    new = data.assign(gc=data.gc.mask((data["mode"] == "air") & (data.individual == 1), 1e6))
+    with pytest.warns(ee.InferenceWarning, match="left out"):
+        table = fit(data).elasticities("gc", data=new).table
+    assert table["air"].isna().all()
+    assert table.drop(columns="air").notna().all().all()
+
+
+def test_the_outcome_may_name_an_alternative_called_0_or_1():
+    rng = np.random.default_rng(0)
+    wide = {"y": rng.integers(2, size=50), "x0": rng.normal(size=50), "x1": rng.normal(size=50)}
+    long = ee.to_long(wide, "y", varying={"x": "x{}"})
+    named, marked = (ee.ConditionalLogit.from_formula(f"{y} ~ x", long) for y in ("y", "chosen"))
+    assert_allclose(named.fit().params, marked.fit().params)
+
+
+def test_one_long_panel_is_named_before_memory_is_taken():
+    case = np.repeat(np.arange(80_000), 2)
+    long = pd.DataFrame({"case": case, "alt": np.tile([0, 1], 80_000), "x": case % 7})
+    long = long.assign(person=np.minimum(case, 40_000), chosen=long.alt == case % 2)
+    with pytest.raises(ee.SpecificationError, match="longest panel, that of 40000"):
+        ee.ConditionalLogit.from_formula("chosen ~ x | 0", long, panel="person")
