@@ -26,7 +26,7 @@ from econest.models.choice.simulated import SimulatedChoiceModel
 from econest.models.choice.tastes import SIGNS, Population
 from econest.numerics import derivatives
 from econest.numerics.blocks import Block
-from econest.numerics.evaluation import Need
+from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings
@@ -176,6 +176,12 @@ class MixedLogit(SimulatedChoiceModel):
         twin._rough = True
         return twin
 
+    def uncorrelated(self) -> Self:
+        """Return the model with the same draws and independent coefficients."""
+        twin = self.on_sample(self.sample)
+        twin._mix(self.sample, replace(self.mixing, correlated=()))
+        return twin
+
     def likelihood(self, params: Array, block: Block, order: int) -> Likelihood:
         """Return a block's simulated likelihood with its exact derivatives up to ``order``."""
         arrays = block["exog"], block["available"], block["endog"], block["draws"]
@@ -183,6 +189,22 @@ class MixedLogit(SimulatedChoiceModel):
         return mixed.loglike(
             params, *arrays, mixing=self.mixing, weights=weights, order=order, rough=self._rough
         )
+
+    def _kinks(self, params: Array, block: Block) -> Array:
+        arrays = block["exog"], block["available"], block["endog"], block["draws"]
+        return mixed.kinks(params, *arrays, mixing=self.mixing, weights=block.weight)
+
+    def block_sums(self, params: Array, block: Block, need: Need) -> Evaluation:
+        """Return a block's weighted sums; the curvature includes that of any kinks."""
+        here = super().block_sums(params, block, need)
+        if need != "hessian" or self.smooth:
+            return here
+        return Evaluation(here.value, here.gradient, here.curvature - self._kinks(params, block))
+
+    def hessian(self, params: Any) -> Array:
+        """Return the derivative of `score`, which lacks the kinks that the covariance counts."""
+        found, point = super().hessian(params), self.as_params(params)
+        return found if self.smooth else found - self.rows.sum(lambda b: self._kinks(point, b))
 
     def probabilities(self, params: Array, block: Block, jacobian: bool = False) -> Derived:
         """Return every alternative's probability, averaged over the draws."""

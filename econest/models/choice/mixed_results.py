@@ -9,12 +9,23 @@ import numpy as np
 import pandas as pd
 
 from econest.base.simulation import SimulationMeasures
-from econest.errors import SpecificationError, check_choice, listing, suggest
+from econest.errors import (
+    InferenceWarning,
+    SpecificationError,
+    check_choice,
+    listing,
+    suggest,
+    warn,
+)
+from econest.inference.solution import Solution
+from econest.inference.statistic import Test
 from econest.models.choice.effects import TabledEstimates
 from econest.models.choice.kernels import mixed, mixed_prediction
+from econest.models.choice.kernels.mixing import Mixing
 from econest.models.choice.results import ChoiceMeasures, ChoiceResults
 from econest.models.choice.tastes import Population
 from econest.numerics.blocks import Block
+from econest.numerics.functions import ParameterFunction
 from econest.numerics.types import Array
 from econest.report import plots
 
@@ -190,6 +201,28 @@ class MixingMeasures(ChoiceMeasures):
 
 class MixedLogitResults(SimulationMeasures, MixingMeasures, ChoiceResults):
     """The results of a mixed logit fitted by maximum simulated likelihood."""
+
+    def _lm(
+        self,
+        under: Solution,
+        maintained: ParameterFunction | None,
+        tested: ParameterFunction,
+        information: str | None,
+        notes: tuple[str, ...],
+    ) -> Test:
+        mixing: Mixing = under.model.mixing  # type: ignore[attr-defined]
+        entries = mixing.places[1]
+        # The likelihood is even in each column of L, so at a zero column its slope is only noise.
+        sizes = np.bincount(entries, np.abs(under.params))
+        idle = (entries > 0) & (sizes[entries] == 0)
+        if not tested(under.params)[1][:, idle].any():
+            return super()._lm(under, maintained, tested, information, notes)
+        note = (
+            "There is no LM test of a zero deviation: the score is zero there whatever the data, "
+            "apart from simulation noise. Use lr_test."
+        )
+        warn(note, InferenceWarning)
+        return Test("LM", ", ".join(tested.labels), np.nan, len(tested), notes=(*notes, note))
 
     def _warnings(self) -> list[str]:
         pinned = np.array(self._names)[self._solution.pinned]

@@ -76,6 +76,7 @@ def pilot(model: MixedLogit, start: Array) -> Array:
     """Get near the optimum of a large or correlated model, for the exact search to finish.
 
     Newton's method on a few persons and draws comes first, then quasi-Newton steps on all of them.
+    Correlation is left to those, as on few draws it fits their noise and leads to a poor maximum.
     All but the last few passes are in single precision.
     """
     rows, mixing = model.rows, model.mixing
@@ -87,13 +88,12 @@ def pilot(model: MixedLogit, start: Array) -> Array:
     ample = rows.size // _PILOT_PERSONS
     few = rows.thinned(max(ample // 4, min(ample, 8))) if large and ample > 1 else rows
     few = few.assign(draws=few["draws"][..., :_PILOT_DRAWS]).in_blocks(_PILOT_PERSONS // 2 + 1)
-    small = model.on_sample(replace(model.sample, rows=few)).roughened()
-    # Signs are left free here, since a bound at zero traps a column of L that points the wrong way.
-    small.lower, small.stand_ins = np.full(len(start), -np.inf), ("opg",)
-    point, found = maximize(Passes(small), start, Settings(maxiter=20, tol=0.5))
-    diagonal = model.lower == 0
-    point = off_the_edge(mixing, point, -point, diagonal & (point < 0))
-    point = np.where(diagonal, np.maximum(point, start / 10), point)
+    small = model.on_sample(replace(model.sample, rows=few)).uncorrelated().roughened()
+    small.lower, small.stand_ins = np.full(len(small.lower), -np.inf), ("opg",)
+    begin = mixing.loadings(start)[small.mixing.places]
+    point, found = maximize(Passes(small), begin, Settings(maxiter=20, tol=0.5))
+    point = small.mixing.loadings(point)[mixing.places]
+    point = np.where(model.lower == 0, np.maximum(np.abs(point), start / 10), point)
     with np.errstate(all="ignore"):
         # A rare dummy may separate the few persons, and leave a start that is worse than none.
         rough = model.roughened()

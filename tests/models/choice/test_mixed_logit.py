@@ -169,6 +169,40 @@ def test_a_zero_deviation_is_on_the_boundary():
     assert model(correlated=True).fit().lr_test(fit).df == 1
 
 
+def test_a_zero_deviation_has_no_score_test():
+    fit = model().fit()
+    with pytest.warns(ee.InferenceWarning) as caught:
+        tests = fit.trinity("sd.size = 0")
+    assert any("no LM test" in str(warning.message) for warning in caught)
+    assert np.isnan(tests.lm.statistic)
+    assert tests.lr.statistic > 0
+    assert fit.lm_test("sd.size = 0.5").statistic > 0
+
+
+def test_the_information_counts_the_kinks_of_a_censored_normal():
+    random = {"price": "neglognormal", "size": "truncnormal"}
+    data = panel().query("person < 12").assign(w=lambda frame: 1 + frame.person % 3)
+    options = {"correlated": True, "price": "price", "weights": "w", "draws": 16384}
+    kinked, point = model(data, random=random, **options), np.array([-0.3, 0.2, 0.4, 0.3, 0.9])
+
+    def slopes(step):
+        moves = step * np.eye(5)
+        return [(kinked.score(point + m) - kinked.score(point - m)) / (2 * step) for m in moves]
+
+    # A wide step crosses many kinks, and a tiny one none.
+    wide, tiny = np.array(slopes(0.1)), np.array(slopes(1e-7))
+    assert_allclose(kinked.hessian(point), tiny, atol=1e-4)
+    missed = np.abs(wide - tiny).max()
+    assert np.abs(wide + kinked.evaluate(point, "hessian").curvature).max() < missed / 10
+
+
+def test_correlation_starts_from_independent_coefficients():
+    data = panel()
+    independent, correlated = model(data).fit(), model(data, correlated=True)
+    assert correlated.uncorrelated().loglike(independent.params) == pytest.approx(independent.llf)
+    assert correlated.fit().llf >= independent.llf
+
+
 def test_covariances_are_by_person():
     fit = model().fit(cov_type="sandwich")
     assert fit.model.score_obs(fit.params).shape == (120, 4)

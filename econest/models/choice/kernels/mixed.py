@@ -80,6 +80,46 @@ def loglike(
         )
 
 
+def kinks(
+    params: Array,
+    attributes: Array,
+    available: Array,
+    chosen: Array,
+    draws: Array,
+    *,
+    mixing: Mixing,
+    weights: Array,
+) -> Array:
+    """Return the part of the integral's Hessian that lies in the kinks of max(η, 0).
+
+    No draw falls on a kink, so `loglike` misses it. It is the density of η at zero times the mean
+    of (∂L/∂c) (1, z)(1, z)′ / L given η = 0, and projecting the draws gives that condition.
+    """
+    (rows, entries), loadings = mixing.places, mixing.loadings(params)
+    total, space = np.zeros((mixing.size, mixing.size)), Workspace(np.float64)
+    loglikes = loglike(params, attributes, available, chosen, draws, mixing=mixing).loglikes
+    with _fast_arithmetic():
+        for column in (k for k, kind in mixing.curved if kind == "truncnormal"):
+            centre, row = loadings[column, 0], loadings[column, 1:]
+            if not abs(centre) < 30 * (spread := np.sqrt(row @ row)):
+                continue
+            density = np.exp(-((centre / spread) ** 2) / 2) / (spread * np.sqrt(2 * np.pi))
+            moved = draws - row[:, None] * (centre + row @ draws)[:, None] / spread**2
+            own = np.flatnonzero(rows == column)
+            for group in groups(attributes, available, chosen):
+                simulator = Simulator(params, group, moved, mixing, space)
+                for piece in simulator.pieces():
+                    found, persons = simulator.simulate(piece, shares=True), group.persons[piece]
+                    assert found.tastes is not None
+                    del found.tastes.slopes[column]
+                    slopes = found.tastes.pull_back(simulator.gradient(piece, found))[:, column]
+                    each = density * weights[persons] * np.exp(found.loglikes - loglikes[persons])
+                    basis, factor = found.basis[:, entries[own]], slopes * found.posterior
+                    parts = (basis * factor[:, None]) @ basis.swapaxes(1, 2)
+                    total[np.ix_(own, own)] += np.tensordot(each, parts, 1)
+    return total
+
+
 def posterior(
     params: Array,
     attributes: Array,

@@ -17,7 +17,7 @@ _PIECE_CELLS = 400_000
 class _Piece(NamedTuple):
     """Some persons at every draw. Arrays run persons × situations × alternatives × draws."""
 
-    persons: slice
+    cases: tuple[slice, slice]
     tastes: Tastes
     shares: Array
     log_sums: Array
@@ -40,10 +40,15 @@ def _pieces(
         persons = slice(start, start + step)
         basis = with_ones(draws[persons])[:, None]
         tastes = Tastes(mixing, loadings, basis)
-        utilities = attributes[persons] @ tastes.coefficients
-        shares, log_sums = softmax(utilities, available[persons, ..., None], axis=2)
+        # Short panels skip the padding that a long one elsewhere gives them.
+        cases = (
+            persons,
+            slice(np.flatnonzero(available[persons].any(axis=(0, 2))).max(initial=0) + 1),
+        )
+        utilities = attributes[cases] @ tastes.coefficients
+        shares, log_sums = softmax(utilities, available[cases][..., None], axis=2)
         weights = 1 / draws.shape[2] if draw_weights is None else draw_weights[persons, None, None]
-        yield _Piece(persons, tastes, shares, log_sums, (basis * weights).swapaxes(2, 3))
+        yield _Piece(cases, tastes, shares, log_sums, (basis * weights).swapaxes(2, 3))
 
 
 def tastes(params: Array, draws: Array, *, mixing: Mixing) -> Array:
@@ -72,21 +77,21 @@ def probabilities(
     draws. The Jacobian holds them fixed.
     """
     rows, entries = mixing.places
-    result = np.empty(available.shape)
-    slopes = np.empty((*available.shape, mixing.size)) if jacobian else None
+    result = np.zeros(available.shape)
+    slopes = np.zeros((*available.shape, mixing.size)) if jacobian else None
     with np.errstate(all="ignore"):
         for piece in _pieces(params, attributes, available, draws, mixing, draw_weights):
-            result[piece.persons] = (piece.shares @ piece.averager[..., :1])[..., 0]
+            result[piece.cases] = (piece.shares @ piece.averager[..., :1])[..., 0]
             if slopes is None:
                 continue
-            own = attributes[piece.persons]
+            own = attributes[piece.cases]
             means = own.swapaxes(2, 3) @ piece.shares
             gradient = np.empty_like(means)
             for place in range(available.shape[2]):
                 np.subtract(own[:, :, place, :, None], means, out=gradient)
                 gradient *= piece.shares[:, :, place, None]
                 moments = piece.tastes.pull_back(gradient) @ piece.averager
-                slopes[piece.persons, :, place] = moments[..., rows, entries]
+                slopes[piece.cases][:, :, place] = moments[..., rows, entries]
     return result, slopes
 
 
@@ -108,21 +113,21 @@ def log_sum(
     no density at zero. ``draw_weights`` are as in `probabilities`.
     """
     rows, entries = mixing.places
-    result = np.empty(available.shape[:2])
-    slopes = np.empty((*result.shape, mixing.size)) if jacobian else None
+    result = np.zeros(available.shape[:2])
+    slopes = np.zeros((*result.shape, mixing.size)) if jacobian else None
     with np.errstate(all="ignore"):
         for piece in _pieces(params, attributes, available, draws, mixing, draw_weights):
             values = piece.log_sums[:, :, None]
             if money is not None:
                 worth = -1 / piece.tastes.coefficients[:, :, money, None]
                 values = values * worth
-            result[piece.persons] = (values @ piece.averager[..., :1])[..., 0, 0]
+            result[piece.cases] = (values @ piece.averager[..., :1])[..., 0, 0]
             if slopes is None:
                 continue
-            gradient = attributes[piece.persons].swapaxes(2, 3) @ piece.shares
+            gradient = attributes[piece.cases].swapaxes(2, 3) @ piece.shares
             if money is not None:
                 gradient[:, :, money] += values[:, :, 0]
                 gradient *= worth
             moments = piece.tastes.pull_back(gradient) @ piece.averager
-            slopes[piece.persons] = moments[..., rows, entries]
+            slopes[piece.cases] = moments[..., rows, entries]
     return result, slopes
