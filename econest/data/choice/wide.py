@@ -92,7 +92,8 @@ def to_long(
         made["chosen"] = _chosen(picked, codes, case, alt)
     if clashes := [name for name in varying if name in made]:
         raise SpecificationError(f"to_long makes {listing(clashes)} itself. Use another name.")
-    used: set[Any] = set()
+    # A choice column called "alt" or "chosen" is replaced, as the new ones say the same.
+    used: set[Any] = {choice} & {"alt", "chosen"}
     for name, source in varying.items():
         sources = _sources(name, source, labels.tolist())
         used.update(s for s in sources if isinstance(s, str))

@@ -295,21 +295,35 @@ class MixedLogit(SimulatedChoiceModel):
             working, basis = self.conditioned()
             start = mixed_search.pilot(working, working.start_values())
             settings = replace(settings, start=start if basis is None else basis @ start)
-        if settings.tol is None and not self.smooth:
-            # Each draw puts a kink in the objective, on which the optimum may lie.
-            settings = replace(settings, tol=1 / self.draws.n)
-        best = super().maximize(settings, restriction)
+        best = self._search(settings, restriction)
         for _ in range(3):
             stuck = (best.params <= self.lower) & ~best.pinned
             if not stuck.any() or (settings.maxiter, settings.callback) != (None, None):
                 break
             start = mixed_search.off_the_edge(self.mixing, best.params, self.start_values(), stuck)
-            again = super().maximize(replace(settings, start=start), restriction)
+            again = self._search(replace(settings, start=start), restriction)
             mended = again.optimization.converged > best.optimization.converged
             if not again.value > best.value + (-1e-7 if mended else 1e-7):
                 break
             best = replace(again, optimization=joined([best.optimization, again.optimization]))
         return best
+
+    def _search(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        if self.smooth or settings.tol is not None:
+            return super().maximize(settings, restriction)
+        # Each draw puts a kink in the objective. If the optimum lies on one, no slope is zero
+        # there, so only a loose tolerance can be required, and a few more steps go on from it.
+        loose, tight = max(0.1, self.draws.n**-0.5), 1 / self.draws.n
+        near = super().maximize(replace(settings, tol=loose), restriction)
+        if not near.optimization.converged or (settings.maxiter, settings.callback) != (None, None):
+            return near
+        runs = [near]
+        for tol, steps in ((tight, 5), (loose, 0)):
+            further = Settings(start=runs[-1].params, tol=tol, maxiter=steps)
+            runs.append(super().maximize(further, restriction))
+            if runs[-1].optimization.converged:
+                return replace(runs[-1], optimization=joined([run.optimization for run in runs]))
+        return near
 
     def cautions(self, params: Array) -> list[str]:
         """Say if a distribution forces a sign that the conditional logit clearly denies."""

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
+from pandas.api.types import is_list_like
 
 from econest.base.estimator import ExtremumEstimator
 from econest.base.specification import constructor
@@ -145,15 +146,21 @@ class NestedLogit(ChoiceModel):
         return nested.log_sum(params, *arrays, nests=self._tree, jacobian=jacobian)
 
     def cautions(self, params: Array) -> list[str]:
-        """Flag a λ outside (0, 1]."""
+        """Flag a λ outside (0, 1], or one that has run to zero."""
         size = len(self.layout.columns)
-        lambdas = zip(self.param_names[size:], params[size:], strict=True)
+        lambdas = list(zip(self.param_names[size:], params[size:], strict=True))
         outside = [f"{name} = {value:.4g}" for name, value in lambdas if not 0 < value <= 1 + 1e-12]
         note = (
             f"{', '.join(outside)} is outside (0, 1], so the model does not agree with utility "
             "maximisation at all values of the attributes. Try other nests, or test for λ = 1."
         )
-        return [note] * bool(outside)
+        vanishing = [name for name, value in lambdas if 0 < value < 0.01]
+        edge = (
+            f"{listing(vanishing)} is almost zero: the attributes predict the choice within the "
+            "nest almost perfectly, so the likelihood may have no maximum, and errors and tests "
+            "are unreliable. Try other nests, or merge those alternatives."
+        )
+        return [note] * bool(outside) + [edge] * bool(vanishing)
 
     def notes(self) -> list[str]:
         """Return the sentence that lists the nests."""
@@ -173,7 +180,7 @@ class NestedLogit(ChoiceModel):
 def _read_nests(labels: Sequence[Any], nests: Any) -> dict[str, list[int]]:
     """Return the places of the alternatives in each nest that has several."""
     if not isinstance(nests, Mapping) or not all(
-        isinstance(own, list | tuple | set | range | np.ndarray) for own in nests.values()
+        is_list_like(own) and not isinstance(own, Mapping) for own in nests.values()
     ):
         raise SpecificationError(
             "nests must be a dict of names and lists of alternatives, such as "

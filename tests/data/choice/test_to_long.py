@@ -44,3 +44,13 @@ def test_codes_missing_choices_and_repeated_labels():
 def test_mistakes_are_named(options, message):
     with pytest.raises(ee.EconestError, match=message):
         ee.to_long(WIDE, choice="mode", **options)
+
+
+@pytest.mark.parametrize("name", ["alt", "chosen"])
+def test_the_choice_column_may_bear_a_name_that_is_made(name):
+    long = ee.to_long({name: ["b", "a"]}, name)
+    assert long.to_dict("list") == {
+        "case": [0, 0, 1, 1],
+        "alt": ["a", "b", "a", "b"],
+        "chosen": [False, True, True, False],
+    }

@@ -206,3 +206,12 @@ def test_simulated_choices_follow_the_model():
         fit.model.simulated(fit.params.to_numpy(), rng).sample.counts[0] for _ in range(100)
     )
     assert_allclose(counts / counts.sum(), fit.shares(), atol=0.01)
+
+
+def test_a_lambda_that_runs_to_zero_is_flagged():
+    rng = np.random.default_rng(0)
+    x, errors = rng.normal(size=(300, 3)), rng.gumbel(size=(300, 3))[:, [0, 1, 1]]
+    wide = {"y": (x + errors).argmax(axis=1), **{f"x{j}": x[:, j] for j in range(3)}}
+    long, nests = ee.to_long(wide, "y", varying={"x": "x{}"}), {"twins": pd.Index([1, 2])}
+    with pytest.warns(ee.InferenceWarning, match="almost zero"):
+        ee.NestedLogit.from_formula("chosen ~ x | 0", long, nests=nests).fit()

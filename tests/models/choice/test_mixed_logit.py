@@ -185,15 +185,23 @@ def test_the_information_counts_the_kinks_of_a_censored_normal():
     options = {"correlated": True, "price": "price", "weights": "w", "draws": 16384}
     kinked, point = model(data, random=random, **options), np.array([-0.3, 0.2, 0.4, 0.3, 0.9])
 
-    def slopes(step):
-        moves = step * np.eye(5)
-        return [(kinked.score(point + m) - kinked.score(point - m)) / (2 * step) for m in moves]
+    def slopes(score, step):
+        return np.array([score(point + m) - score(point - m) for m in step * np.eye(5)]) / 2 / step
 
-    # A wide step crosses many kinks, and a tiny one none.
-    wide, tiny = np.array(slopes(0.1)), np.array(slopes(1e-7))
-    assert_allclose(kinked.hessian(point), tiny, atol=1e-4)
-    missed = np.abs(wide - tiny).max()
+    # A tiny step on few draws crosses no kink, and a wide one on many draws crosses thousands.
+    few, wide = kinked.with_draws(16), slopes(kinked.score, 0.1)
+    assert_allclose(few.hessian(point), slopes(few.score, 1e-6), atol=1e-5)
+    missed = np.abs(wide - kinked.hessian(point)).max()
     assert np.abs(wide + kinked.evaluate(point, "hessian").curvature).max() < missed / 10
+
+
+def test_an_optimum_on_a_kink_counts_as_converged():
+    kinked = model(random={"size": "truncnormal"}, draws=ee.Draws(16, rng=1))
+    fit = kinked.fit()
+    assert fit.converged
+    assert (fit.bse > 0).all()
+    with ee.errors.held_warnings():
+        assert kinked.fit(start_params=fit.params, method="nm").llf < fit.llf + 0.01
 
 
 def test_correlation_starts_from_independent_coefficients():
