@@ -26,16 +26,39 @@ from econest.errors import (
 )
 from econest.inference.estimates import Estimates
 from econest.inference.monte_carlo import monte_carlo
+from econest.models.binary.heteroskedastic import HetProbit
 from econest.models.binary.lpm import LPM
+from econest.models.binary.nls import BinaryNLS
 from econest.models.binary.probit import Logit, Probit
+from econest.models.choice import ConditionalLogit, MixedLogit, MNLogit, NestedLogit, to_long
+from econest.models.choice.latent import LatentClassLogit
+from econest.models.choice.msm import MSM
+from econest.models.choice.mss import MSS
+from econest.models.choice.probit import MultinomialProbit
+from econest.models.custom import MLE, MEstimator
+from econest.models.gmm import GMM, EulerEquation, LinearGMM, MinimumDistance, NonlinearIV
+from econest.models.regression.ces import CES
 from econest.models.regression.linear import OLS, NormalRegression
+from econest.models.regression.nlls import NLLS
+from econest.models.simulated import SimulatedLikelihood, SimulatedMoments
+from econest.models.var import SVAR, VAR
 from econest.numerics.limits import limits
 from econest.report import compare
 from econest.storage import load
 
 __all__ = [
+    "CES",
+    "GMM",
     "LPM",
+    "MLE",
+    "MSM",
+    "MSS",
+    "NLLS",
     "OLS",
+    "SVAR",
+    "VAR",
+    "BinaryNLS",
+    "ConditionalLogit",
     "ConvergenceWarning",
     "DataError",
     "DataWarning",
@@ -43,19 +66,32 @@ __all__ = [
     "EconestError",
     "EconestWarning",
     "Estimates",
+    "EulerEquation",
     "ExtremumEstimator",
+    "HetProbit",
     "IdentificationError",
     "IndexModel",
     "InferenceWarning",
+    "LatentClassLogit",
     "LeastSquaresModel",
     "LikelihoodModel",
+    "LinearGMM",
     "Logit",
+    "MEstimator",
+    "MNLogit",
     "MeanEstimator",
+    "MinimumDistance",
+    "MixedLogit",
     "MomentEstimator",
+    "MultinomialProbit",
+    "NestedLogit",
+    "NonlinearIV",
     "NormalRegression",
     "Probit",
     "Results",
     "SeparationError",
+    "SimulatedLikelihood",
+    "SimulatedMoments",
     "SimulationWarning",
     "SpecificationError",
     "__version__",
@@ -68,29 +104,5 @@ __all__ = [
     "load",
     "monte_carlo",
     "optimize",
+    "to_long",
 ]
-
-_LAZY = {
-    "models.regression.nlls": "NLLS",
-    "models.regression.ces": "CES",
-    "models.custom": "MLE MEstimator",
-    "models.binary.nls": "BinaryNLS",
-    "models.binary.heteroskedastic": "HetProbit",
-    "models.gmm": "GMM LinearGMM NonlinearIV EulerEquation MinimumDistance",
-    "models.var": "VAR SVAR",
-    "models.choice": "ConditionalLogit MNLogit NestedLogit MixedLogit to_long",
-    "models.choice.latent": "LatentClassLogit",
-    "models.choice.probit": "MultinomialProbit",
-    "models.choice.msm": "MSM",
-    "models.choice.mss": "MSS",
-    "models.simulated": "SimulatedLikelihood SimulatedMoments",
-}
-
-
-def __getattr__(name: str) -> object:
-    import importlib
-
-    for module, names in _LAZY.items():
-        if name in names.split():
-            return getattr(importlib.import_module(f"econest.{module}"), name)
-    raise AttributeError(f"module 'econest' has no attribute {name!r}")
