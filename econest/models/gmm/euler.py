@@ -12,7 +12,6 @@ from econest.base.estimator import Bounds
 from econest.base.specification import constructor
 from econest.data.columns import as_numbers, read_column
 from econest.data.frames import find_column, read_subset, snapshot
-from econest.data.periods import check_oldest_first
 from econest.errors import DataError, DataWarning, SpecificationError, check_count, listing, warn
 from econest.models.gmm.moment_function import read_start_names
 from econest.models.gmm.nonlinear import NonlinearIV
@@ -82,7 +81,6 @@ class EulerEquation(NonlinearIV):
         frame, lags = snapshot(data), check_count("lags", lags, least=0)
         if lags >= len(frame):
             raise DataError(f"lags={lags:,} leaves none of the {len(frame):,} rows. Use fewer.")
-        check_oldest_first(frame, "An Euler equation")
         for column in columns:
             _check_gross(frame, column, read_subset(frame, subset), positive=column == growth)
         quoted = {c: c if c.isidentifier() else f"`{c}`" for c in columns}

@@ -109,10 +109,21 @@ def joint_rank(solution: Solution, weighting: Weighting) -> tuple[Test, float] |
     if form.exogenous > last:
         return None
     weakest = form.coefficients(np.eye(last + 1)[last])[last:]
-    statistic = form.wald(weakest, form.variance(last, last), np.ones(1))
+    variance, df, excluded = form.variance(last, last), len(weakest), form.size - form.exogenous
+    statistic = form.wald(weakest, variance, np.ones(1))
+    if len(form.columns) > 1:
+        # Equations that the weakest combination leaves out, or that repeat a first stage, add
+        # instruments but no noise: the test is that of the others.
+        sizes, axes = np.linalg.eigh(variance[0, :, 0])
+        noisy, along = sizes > 1e-12 * sizes[-1], weakest @ axes
+        units = model.nobs if weighting.clusters is None else min(weighting.clusters.counts)
+        if not noisy.all() and noisy.sum() < units - 1:
+            df, excluded = int(noisy.sum()), form.excluded_near(last)
+            certain = np.linalg.norm(along[~noisy]) > 1e-5 * np.linalg.norm(along)
+            statistic = np.inf if certain else model.nobs * (along[noisy] ** 2 / sizes[noisy]).sum()
     name = "Cragg-Donald" if weighting.kind == "unadjusted" else "Kleibergen-Paap"
-    test = Test(name, "the instruments do not identify the parameters", statistic, len(weakest))
-    return test, statistic * form.f_form()[0] / (form.size - form.exogenous)
+    test = Test(name, "the instruments do not identify the parameters", float(statistic), df)
+    return test, test.statistic * form.f_form()[0] / excluded
 
 
 def first_stage_table(solution: Solution, weighting: Weighting) -> pd.DataFrame:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from econest.base.specification import constructor
 from econest.base.weighting import Weighting
 from econest.data.portable import UserFunction
 from econest.data.user import explain_missing, is_rowwise, read_user_data, user_data
-from econest.errors import DataError, SpecificationError, listing
+from econest.errors import DataError, EconestError, SpecificationError, listing
 from econest.inference.solution import Solution
 from econest.models.custom.reading import named_start
 from econest.models.gmm.results import GMMResults
@@ -54,6 +55,58 @@ def _as_table(function: Callable[..., Any], names: list[str], *arguments: Any) -
     if isinstance(found, Mapping | pd.DataFrame):
         names[:] = names or map(str, found)
     return np.column_stack(list(found.values())) if isinstance(found, Mapping) else found
+
+
+def _jumps(function: Callable[[float], Array], low: float, high: float) -> bool:
+    """Tell whether the entry that bends most between two points jumps, by closing in on it."""
+    left, right = function(low), function(high)
+    bends = np.nan_to_num(np.abs(left + right - 2 * function((low + high) / 2)), posinf=0.0)
+    entry = np.unravel_index(bends.argmax(), bends.shape)
+    first, last = left[entry], right[entry]
+    whole = float(abs(last - first))
+    for _ in range(20):
+        middle = (low + high) / 2
+        value = function(middle)[entry]
+        if abs(value - first) > abs(last - value):
+            high, last = middle, value
+        else:
+            low, first = middle, value
+        # A smooth change halves each time, and one across a pole grows.
+        if not max(whole / 10, 1e-3) < float(abs(last - first)) < 10 * whole:
+            return False
+    return True
+
+
+class FunctionResults(GMMResults):
+    """The results of `GMM`, whose moment function may not be smooth."""
+
+    @cached_property
+    def _rough(self) -> list[str]:
+        """The parameters in which some row's moments jump near the estimate."""
+        model, params = self.model, self._values
+        block, names = model.rows.whole(), []
+        with np.errstate(all="ignore"), suppress(EconestError):
+            sizes = np.sqrt(np.mean(np.square(model.block_moments(params, block)), axis=0))
+            reach = 50 * model.difference_steps(params)
+            lows = np.maximum(params - reach, (params + model.lower) / 2)
+            highs = np.minimum(params + reach, (params + model.upper) / 2)
+            for position in np.flatnonzero(~self._solution.pinned):
+
+                def along(value: float, position: Any = position) -> Array:
+                    moved = np.where(np.arange(len(params)) == position, value, params)
+                    return np.asarray(model.block_moments(moved, block) / sizes)
+
+                if _jumps(along, lows[position], highs[position]):
+                    names.append(self._names[position])
+        return names
+
+    def _warnings(self) -> list[str]:
+        note = (
+            f"The moments jump as {listing(self._rough)} moves, as with an indicator, so their "
+            "derivatives mean nothing and neither the search nor the errors can be trusted. Smooth "
+            "the jump: write norm.cdf((q - y) / h) for y <= q, with a small bandwidth h."
+        )
+        return [*super()._warnings(), *([note] if self._rough else [])]
 
 
 class GMM(MomentEstimator):
@@ -101,7 +154,7 @@ class GMM(MomentEstimator):
     {'mu': 12.29, 's2': 5.19}
     """
 
-    results_class: type[Results] = GMMResults
+    results_class: type[Results] = FunctionResults
 
     @constructor
     def __init__(

@@ -90,6 +90,11 @@ class ReducedForm:
         diagonal = np.eye(self.size, len(self.correlations)) * self.correlations
         return np.asarray(diagonal @ variates)
 
+    def excluded_near(self, variate: int) -> int:
+        """Return the mean number of excluded instruments in the equations that a variate enters."""
+        squares = [left**2 for left in self._lefts]
+        return round(sum(s[:, variate].sum() * s[:, self.exogenous :].sum() for s in squares))
+
     def variance(self, first: int, skipped: int) -> Array:
         """Return the variance of √n times the coefficients, in one pass.
 

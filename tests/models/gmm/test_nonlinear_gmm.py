@@ -219,3 +219,14 @@ def test_a_column_of_dates_shows_that_an_euler_equation_runs_backwards(column):
     assert ee.EulerEquation(frame, "g", "r").nobs == 38
     with pytest.raises(ee.DataError, match="newest first"):
         ee.EulerEquation(frame.iloc[::-1].reset_index(drop=True), "g", "r")
+
+
+def test_moments_that_jump_warn_and_steep_or_kinked_ones_do_not():
+    draws = np.random.default_rng(2).normal(size=402)
+    with pytest.warns(ee.InferenceWarning, match="jump as 'q' moves"):
+        res = ee.GMM(lambda p, y: (y <= p[0]) - 0.5, draws, {"q": np.median(draws)}).fit()
+    assert "jump" in res.summary().as_text()
+    steep = ee.GMM(lambda p, y: np.tanh((p[0] - y) / 0.02), draws, {"q": 0}).fit()
+    kinked = ee.GMM(lambda p, y: np.clip(y - p[0], -1, 1), draws, {"q": 0}).fit()
+    assert steep.converged
+    assert kinked.converged

@@ -149,3 +149,23 @@ def test_a_nonlinear_set_inverts_stock_wright(workers):
     assert found.plot().get_xlabel() == "b"
     with pytest.raises(ee.SpecificationError, match="stock-wright"):
         res.robust_test("b = 0", method="anderson-rubin")
+
+
+@pytest.mark.parametrize("weight_type", ["robust", "unadjusted"])
+def test_a_system_is_as_strong_as_its_weakest_equation(weight_type):
+    z1, z2, z3, u, v, w = np.random.default_rng(0).normal(size=(6, 300))
+    data = {"z1": z1, "z2": z2, "z3": z3, "x": 0.2 * z1 + u, "s": z2 + v, "y": u + w, "t": v - w}
+
+    def fit(second=None):
+        equations = ["y ~ a + b * x", *([f"t ~ c + {second}"] if second else [])]
+        start = {name: 0 for name in "abcd" if any(name in text for text in equations)}
+        options = {"instruments": "z1 + z2 + z3", "start": start, "weight_type": weight_type}
+        return ee.NonlinearIV.from_formula(equations, data, **options).fit()
+
+    alone = fit().first_stage()
+    for second in ("d * s", "d * x", "d * z1"):
+        joint = fit(second).first_stage()
+        assert joint.rank_f == pytest.approx(alone.rank_f)
+        assert joint.rank_test.pvalue == pytest.approx(alone.rank_test.pvalue)
+    # An exogenous regressor in the other equation identifies b for certain.
+    assert not fit("b * z1").first_stage().weak
