@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import partialmethod
 from itertools import accumulate
 from typing import Any
 
@@ -229,8 +228,41 @@ class ImpulseResponses(Dynamics):
         down, across = ([series.names[i] for i in chosen] for chosen in (rows, columns))
         return plots.resized(plots.responses(shown, down, across, title, ax), figsize)
 
-    plot_cum_effects = partialmethod(plot, cumulative=True)
-    """Plot the running sums: `plot` with ``cumulative=True``."""
+    @lists_options
+    def plot_cum_effects(
+        self,
+        orth: bool | None = None,
+        *,
+        impulse: Any = None,
+        response: Any = None,
+        generalized: bool = False,
+        plot_stderr: bool = True,
+        method: str = "delta",
+        reps: int = 999,
+        signif: float = 0.05,
+        rng: Seed = 0,
+        stderr_type: str | None = None,
+        repl: int | None = None,
+        figsize: tuple[float, float] | None = None,
+        ax: Any = None,
+    ) -> Array:
+        """Plot the running sums: `plot` with ``cumulative=True``."""
+        return self.plot(
+            orth,
+            cumulative=True,
+            impulse=impulse,
+            response=response,
+            generalized=generalized,
+            plot_stderr=plot_stderr,
+            method=method,
+            reps=reps,
+            signif=signif,
+            rng=rng,
+            stderr_type=stderr_type,
+            repl=repl,
+            figsize=figsize,
+            ax=ax,
+        )
 
 
 class Decomposition(Dynamics):
