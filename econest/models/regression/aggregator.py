@@ -27,7 +27,7 @@ def _series(name: str, at: Array) -> Array:
 class Aggregator:
     """The function h = −log(Σ δ_j exp(−ρ u_j)) / ρ of the logs u of the inputs, in each row.
 
-    ``deltas`` holds all the shares but the last, which is one less their sum.
+    The ``shares`` add up to one, and the derivatives take the last as one less the others.
 
     Attributes
     ----------
@@ -39,8 +39,8 @@ class Aggregator:
         ∂h/∂u_j, for all the inputs.
     """
 
-    def __init__(self, logs: Array, deltas: Array, rho: float) -> None:
-        self.rho, self.shares = rho, np.append(deltas, 1 - deltas.sum())
+    def __init__(self, logs: Array, shares: Array, rho: float) -> None:
+        self.rho, self.shares, deltas = rho, shares, shares[:-1]
         gaps = self._gaps = np.asfortranarray(logs - logs[:, -1:])
         exponents = -rho * gaps
         top = exponents.max(axis=1)

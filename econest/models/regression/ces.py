@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import copy
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
 
+from econest.base.estimator import ExtremumEstimator
 from econest.base.least_squares import LeastSquaresModel, LeastSquaresResults
 from econest.base.results import Results
 from econest.base.specification import constructor
@@ -20,11 +23,12 @@ from econest.data.sample import Sample
 from econest.errors import DataError, IdentificationError, SpecificationError, check_choice, listing
 from econest.inference.effects.surface import Pull, Surface
 from econest.inference.estimates import Estimates
-from econest.inference.solution import Solution
+from econest.inference.solution import Draw, Solution
 from econest.models.regression.aggregator import Aggregator
-from econest.models.regression.kmenta import ces_start, check_last_share
+from econest.models.regression.kmenta import ces_start
+from econest.models.regression.shares import SMALL, maximize_exchanged
 from econest.numerics.blocks import Block
-from econest.numerics.functions import Affine, ParameterFunction, combine
+from econest.numerics.functions import ParameterFunction
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings
 from econest.optimize.history import joined
@@ -50,8 +54,46 @@ class CESResults(LeastSquaresResults):
         names = self.model.sample.names()
         slopes = np.eye(len(self._names))[1 : len(names)]
         slopes = np.vstack([slopes, -slopes.sum(axis=0)])
-        values = slopes @ self._values + np.eye(len(names))[-1]
+        values = self.model.all_shares(self._values)
         return self._derived(values, names, slopes, "Distribution parameters")
+
+    def _warnings(self) -> list[str]:
+        found = super()._warnings()
+        last, name = self.model.all_shares(self._values)[-1], self.model.sample.names()[-1]
+        if 0 < abs(last) < 1e-10:
+            found.append(
+                f"In these units the share of {name!r} is {last:.4g}, which is lost in rounding if "
+                "you work it out from params. The fit, predictions and shares() keep it. For "
+                "shares that can be read, divide each input by its mean: rho and the fit stay."
+            )
+        if self._leontief_ssr < self.ssr * (1 - 1e-6):
+            found.append(
+                "This is a local optimum: fixed proportions, the limit as rho grows, fit better "
+                f"(a sum of squares of {self._leontief_ssr:.5g} or less, against {self.ssr:.5g}). "
+                "Do not trust rho or its error; try other inputs, returns or errors."
+            )
+        return found
+
+    @cached_property
+    def _leontief_ssr(self) -> float:
+        """The least sum of squares at ρ = ∞, over A and over corners near the estimate's bend."""
+        model, rho = self.model, self.params["rho"]
+        shares, nu = model.all_shares(self._values), self.params.get("nu", 1.0)
+        if rho < 2 or shares.min() <= 0 or self._solution.restriction or not self.converged:
+            return np.inf
+        moves = np.kron(np.eye(len(shares))[:-1], np.linspace(-1, 1, 11)[:, None])
+
+        def sums(block: Block) -> Array:
+            logs, found = np.asfortranarray(np.log(block["exog"])), []
+            for corner in (np.log(shares) + moves) / rho:
+                mean = np.log(abs(self._values[0])) + nu * (logs - corner).min(axis=1)
+                unit = np.exp(mean) if model.errors == "additive" else np.ones(block.size)
+                rest = block["endog"] - (unit if model.errors == "additive" else mean)
+                found.append([block.total(v) for v in (rest**2, rest * unit, unit**2)])
+            return np.array(found).T
+
+        squares, product, size = model.rows.sum(sums)
+        return float((squares - product**2 / size).min())
 
     def _fit_facts(self) -> dict[str, object]:
         facts = super()._fit_facts()
@@ -99,6 +141,9 @@ class CES(LeastSquaresModel):
 
     default_method: Any = ProfiledLM(near=True)
     results_class: type[Results] = CESResults
+    # A sum of the deltas, and the last share there: one less that sum may have too few digits.
+    _last_share = (1.0, 0.0)
+    _resample = False
 
     @constructor
     def __init__(
@@ -166,12 +211,38 @@ class CES(LeastSquaresModel):
 
     def start_values(self) -> Array:
         """Return a start from Kmenta's approximation and a grid over ρ."""
-        return ces_start(self)
+        return ces_start(self)[0]
+
+    def all_shares(self, params: Array) -> Array:
+        """Return the δ of every input, the last included."""
+        deltas, (total, last) = params[1 : self._count], self._last_share
+        return np.append(deltas, last + (total - deltas.sum()))
+
+    @property
+    def _count(self) -> int:
+        return self.param_names.index("rho")
+
+    def fitted_state(self) -> dict[str, Array]:
+        """Return the last share, if the estimate needs more of its digits than the deltas hold."""
+        plain = self._last_share == CES._last_share
+        return {} if plain else {"last_share": np.array(self._last_share)}
+
+    def with_state(self, state: Mapping[str, Array]) -> Self:
+        """Return the model with that last share."""
+        twin = copy.copy(self)
+        twin._last_share = tuple(state.get("last_share", CES._last_share))
+        return twin
+
+    def resampled(self, draw: Draw, params: Array) -> Self:
+        """Return the model on a bootstrap resample."""
+        twin = super().resampled(draw, params)
+        twin._resample = True
+        return twin
 
     def _parts(self, params: Array, block: Block) -> tuple[Aggregator, float, Array]:
         """Return the aggregator h, ν, and the Jacobian of ν h in the parameters after A."""
-        count = block["exog"].shape[1]
-        inner = Aggregator(np.log(block["exog"]), params[1:count], float(params[count]))
+        rho = float(params[self._count])
+        inner = Aggregator(np.log(block["exog"]), self.all_shares(params), rho)
         variable = self.returns == "variable"
         nu = float(params[-1]) if variable else 1.0
         slopes = [*(nu * inner.delta_slopes.T), nu * inner.rho_slope, *[inner.value] * variable]
@@ -217,25 +288,40 @@ class CES(LeastSquaresModel):
             )
         return _Output(params, block, *self._parts(params, block))
 
-    def check_solution(self, solution: Solution) -> None:
-        """Raise if the last share is lost in rounding, where no search can be trusted."""
-        names = self.sample.names()
-        if solution.restriction is None:
-            check_last_share(1 - solution.params[1 : len(names)].sum(), names[-1])
-
     def maximize(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
-        """Maximise within the bounds, of which that of the last share is no bound of a box."""
-        free = super().maximize(settings, restriction)
-        names = self.param_names[1 : len(self.sample.names())]
-        chosen = np.isin(self.param_names, names)
-        if not self.bounded or (total := free.params[chosen].sum()) <= 1 + 1e-12:
-            return free
-        edge = Affine(chosen[None] * 1.0, np.ones(1), [" + ".join(names) + " = 1"])
-        start = np.where(chosen, free.params / total, free.params)
-        held = super().maximize(replace(settings, start=start), combine(restriction, edge))
-        record = joined([free.optimization, held.optimization])
-        record = replace(record, active_bounds=(*record.active_bounds, f"1 - {' - '.join(names)}"))
-        return replace(held, restriction=restriction, optimization=record)
+        """Maximise, with another input last where the last share is tiny or passes its bound."""
+        plain, start = self.with_state({}), settings.start
+        if start is None:
+            start, shares = ces_start(plain)
+        else:
+            shares = self.all_shares(start)
+            again = self._resample or restriction is not None
+            if again and settings.method is None and 0 < np.abs(shares).min() < SMALL:
+                # Profiles and bootstraps make many such fits, and restarts take seconds for each.
+                steps = 200 if settings.maxiter is None else settings.maxiter
+                settings = replace(settings, method="lm", maxiter=steps)
+                if restriction is None:
+                    # A tiny share moves by powers of ten with ρ, which is a crawl in these units.
+                    start, shares = ces_start(plain, (start, shares))
+            elif not again and replace(settings, start=None).plain and shares.min() > 0:
+                near = ces_start(plain, (start, shares))
+                inside = (start >= self.lower).all()
+                start, shares = near if inside and 0 < near[1].min() < SMALL else (start, shares)
+        # An optimizer that is given as an object may hold ranges for the user's own parameters.
+        named = settings.method is None or isinstance(settings.method, str)
+        if named and (0 if self.bounded else -SMALL) <= shares[-1] < SMALL:
+            return maximize_exchanged(plain, start, shares, settings, restriction)
+        if settings.start is not None or restriction is None or restriction.linear:
+            settings = replace(settings, start=start)
+        first = ExtremumEstimator.maximize(plain, settings, restriction)
+        shares = plain.all_shares(first.params)
+        if not (self.bounded and shares[-1] < -1e-12):
+            tiny = abs(shares[-1]) < SMALL and not first.optimization.converged
+            if not (tiny and settings.maxiter is None and settings.callback is None):
+                return first
+        settings = settings if named else replace(settings, method=None)
+        last = maximize_exchanged(plain, first.params, shares, settings, restriction)
+        return replace(last, optimization=joined([first.optimization, last.optimization]))
 
 
 def _in_levels(level: float, logs: Array, slopes: Array) -> tuple[Array, Array]:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from econest.errors import DataError, SpecificationError
+from econest.errors import SpecificationError
 from econest.models.regression.aggregator import Aggregator
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.types import Array
@@ -25,21 +25,30 @@ if TYPE_CHECKING:
 _RHOS = (-0.95, -0.75, -0.5, -0.25, 0.0, 0.25, 0.5, 1.0, 2.0, 4.0, 8.0)
 
 
-def ces_start(model: CES) -> Array:
-    """Return the best of Kmenta's estimate and a grid over ρ, roughly refined, in users' units."""
+def ces_start(model: CES, near: tuple[Array, Array] | None = None) -> tuple[Array, Array]:
+    """Return start values in users' units, and all the shares.
+
+    They are the best of Kmenta's estimate and a grid over ρ, or else ``near``, roughly refined.
+    """
     given = model.pilot_rows(5000)
     centre = given.total(np.log(given["exog"])) / given.weight.sum()
     block = given.replace(exog=given["exog"] / np.exp(centre))
     with np.errstate(all="ignore"):
-        fits = sorted((_with_level(model, block, p) for p in _grid(model, block)), key=_first)
-        points = [point for _, point in fits]
+        if near is None:
+            fits = sorted((_with_level(model, block, p) for p in _grid(model, block)), key=_first)
+            points = [point for _, point in fits]
+        else:
+            points = [_in_units(model, *near, centre)[0]]
         pilot = model.on_sample(replace(model.sample, rows=Rows(block, block.size)))
         with contextlib.suppress(SpecificationError):
             point, record = maximize(Passes(pilot), points[0], Settings(None, "lm", 300, 1e-3))
-            count = len(centre)
-            if record.converged and not (model.bounded and point[1:count].sum() > 1):
+            if record.converged and not (model.bounded and model.all_shares(point)[-1] < 0):
                 points.insert(0, point)
-        return _in_units(model, points, centre)
+        for point in points:
+            found = _in_units(model, point, model.all_shares(point), -centre)
+            if np.isfinite(found[0]).all():
+                break
+        return found
 
 
 def _first(pair: tuple[float, Array]) -> float:
@@ -89,26 +98,11 @@ def _with_level(model: CES, block: Block, rest: Array) -> tuple[float, Array]:
     return ssr if np.isfinite(ssr) else np.inf, np.append(level, rest)
 
 
-def _in_units(model: CES, points: list[Array], centre: Array) -> Array:
-    """Return the first point that can be expressed for inputs with these mean logs."""
-    count = len(centre)
-    for number, point in enumerate(points):
-        inner = Aggregator(-centre[None], point[1:count], float(point[count]))
-        nu = point[-1] if model.returns == "variable" else 1.0
-        shares = inner.elasticities[0]
-        if number == 0 and abs(inner.shares[-1]) > 1e-4:
-            check_last_share(shares[-1], model.sample.names()[-1])
-        found = np.array([point[0] * np.exp(nu * inner.value[0]), *shares[:-1], *point[count:]])
-        if np.isfinite(found).all():
-            break
-    return np.asarray(np.clip(found, model.lower, model.upper))
-
-
-def check_last_share(share: float, name: str) -> None:
-    """Refuse a last share so small that rounding the others would move the estimate."""
-    if 0 < abs(share) < 1e-10:
-        raise DataError(
-            f"In these units the share of {name!r} is about {share:.0e}, too small to be told from "
-            "one less the others. Put that input first, or divide each by its mean: neither "
-            "changes rho or the fit."
-        )
+def _in_units(model: CES, point: Array, shares: Array, logs: Array) -> tuple[Array, Array]:
+    """Return the same function's parameters and shares, for inputs in units with these logs."""
+    count = len(logs)
+    inner = Aggregator(logs[None], shares, float(point[count]))
+    nu = point[-1] if model.returns == "variable" else 1.0
+    shares = inner.elasticities[0]
+    found = np.array([point[0] * np.exp(nu * inner.value[0]), *shares[:-1], *point[count:]])
+    return np.clip(found, model.lower, model.upper), shares

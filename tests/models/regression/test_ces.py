@@ -58,7 +58,7 @@ def test_munnell_within_bounds_matches_scipy():
 @pytest.mark.parametrize("rho", [0, 1e-12, -1e-7, 1e-3, 0.02, -0.03, 0.3, -0.9, 40])
 def test_the_aggregator_is_accurate_through_zero(rho):
     logs, deltas = np.array([[0.3, 1.7, -0.4], [5.0, 4.9, 5.05]]), np.array([0.2, 0.5])
-    found = Aggregator(logs, deltas, rho)
+    found = Aggregator(logs, np.append(deltas, 1 - deltas.sum()), rho)
     with localcontext(prec=150):
         step = Decimal("1e-25")
         for row, values in enumerate(logs):
@@ -121,9 +121,33 @@ def test_units_leave_rho_and_its_error(rho, factor):
     assert_allclose(scaled.conf_int().loc["rho"], plain.conf_int().loc["rho"], rtol=1e-5)
 
 
-def test_a_share_lost_in_rounding_is_refused():
-    with pytest.raises(ee.DataError, match="share of 'EMP'.*Put that input first"):
-        ee.CES.from_formula("GSP ~ P_CAP + EMP", ee.datasets.load("munnell")).fit()
+@pytest.mark.parametrize("bounded", [True, False])
+def test_a_share_lost_in_rounding_fits_as_in_the_other_order(bounded, tmp_path):
+    states = ee.datasets.load("munnell")
+    with pytest.warns(ee.InferenceWarning, match="local optimum: fixed proportions"):
+        first = ee.CES.from_formula("GSP ~ EMP + P_CAP", states, bounded=bounded).fit()
+    with pytest.warns(ee.InferenceWarning) as caught:
+        last = ee.CES.from_formula("GSP ~ P_CAP + EMP", states, bounded=bounded).fit()
+    assert "share of 'EMP' is 1.51" in str(caught[0].message)
+    # A grid over the corner finds no fit in fixed proportions below 7.324e10.
+    assert 7.324e10 < last._leontief_ssr < last.ssr
+    # From SciPy's least_squares, with the inputs over their geometric means and a logit of delta.
+    assert last.ssr == pytest.approx(7.4270855e10, rel=1e-8)
+    last.save(tmp_path / "ces.econest")
+    for found in (last, ee.load(tmp_path / "ces.econest")):
+        assert found.converged
+        assert_allclose(found.bse, first.bse, rtol=1e-5)
+        assert_allclose(found.shares().params[::-1], first.shares().params, rtol=1e-5)
+        assert_allclose(found.predict(states), first.predict(states), rtol=1e-8)
+        assert_allclose(found.ape().bse[::-1], first.ape().bse, rtol=1e-5)
+    for null in ("rho = 0", "delta = 0.5"):
+        assert last.lr_test(null).statistic == pytest.approx(first.lr_test(null).statistic)
+
+
+def test_a_tiny_last_share_of_three_is_refused_where_its_error_is_lost():
+    data = firms(rho=1.2).eval("m = m * 1e-12")
+    with pytest.raises(ee.DataError, match=r"share of 'm'.*Put that input first"):
+        ee.CES.from_formula("q ~ k + l + m", data.eval("q = q * (m / m.mean())**0.2")).fit()
 
 
 def test_the_last_share_keeps_its_bound():
@@ -154,3 +178,12 @@ def test_bad_input(formula, options, message):
 def test_predictions_need_positive_inputs():
     with pytest.raises(ee.DataError, match="positive inputs"):
         ee.CES.from_formula("q ~ k + l", firms()).fit().predict({"k": [0.0], "l": [1.0]})
+
+
+def test_a_start_far_from_a_tiny_share_reaches_it():
+    model = ee.CES.from_formula(
+        "GSP ~ P_CAP + EMP", ee.datasets.load("munnell"), returns="variable"
+    )
+    with pytest.warns(ee.InferenceWarning, match="share of 'EMP'"):
+        results = model.fit(start_params=[1, 0.5, 0.5, 1])
+    assert results.ssr == pytest.approx(5.8132007e10, rel=1e-8)
