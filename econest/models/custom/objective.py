@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -24,7 +25,7 @@ from econest.data.user import (
     user_data,
     warn_of_compared_gaps,
 )
-from econest.errors import SpecificationError, listing
+from econest.errors import EconestError, SpecificationError, held_warnings, listing
 from econest.inference.solution import Solution
 from econest.models.custom import checks
 from econest.models.custom.reading import named_start, on_rows, read_expression
@@ -204,6 +205,8 @@ class UserObjective(MeanEstimator):
             return super().estimate(settings, restriction)
         self._explain_start(self._start if settings.start is None else settings.start)
         solution = super().estimate(settings, restriction)
+        if replace(settings, start=None).plain and not settings.disp:
+            solution = self._with_second_opinion(solution, settings)
         try:
             self._check_derivatives(solution.params, "where the search ended")
         except SpecificationError as error:
@@ -217,6 +220,19 @@ class UserObjective(MeanEstimator):
                     values, block.weight, solution.params, bounds, self.param_names
                 )
         return solution
+
+    def _with_second_opinion(self, first: Solution, settings: Settings) -> Solution:
+        """Try BFGS where Newton failed or met a bound, as its long first steps can make it do."""
+        if first.optimization.converged and not first.optimization.active_bounds:
+            return first
+        settings = replace(settings, method=["bfgs", "newton"], maxiter=150)
+        try:
+            with held_warnings():
+                second = self.maximize(settings, first.restriction)
+        except EconestError:
+            return first
+        better = second.value > first.value + 1e-9 * abs(first.value)
+        return second if better and second.optimization.converged else first
 
     def _explain_start(self, start: Array) -> None:
         """Say in which rows the objective is not finite at the start, and what may be why."""
