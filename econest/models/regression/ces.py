@@ -134,7 +134,7 @@ class CES(LeastSquaresModel):
     Examples
     --------
     >>> states = ee.datasets.load("munnell")
-    >>> res = ee.CES.from_formula("GSP ~ P_CAP + EMP", states, bounded=False).fit()
+    >>> res = ee.CES.from_formula("GSP ~ PC + EMP", states, bounded=False).fit()
     >>> res.params.index.tolist()
     ['A', 'delta', 'rho']
     """
@@ -142,7 +142,7 @@ class CES(LeastSquaresModel):
     default_method: Any = ProfiledLM(near=True)
     results_class: type[Results] = CESResults
     # A sum of the deltas, and the last share there: one less that sum may have too few digits.
-    _last_share = (1.0, 0.0)
+    _last_share: tuple[float, ...] = (1.0, 0.0)
     _resample = False
 
     @constructor
@@ -305,6 +305,8 @@ class CES(LeastSquaresModel):
                     start, shares = ces_start(plain, (start, shares))
             elif not again and replace(settings, start=None).plain and shares.min() > 0:
                 near = ces_start(plain, (start, shares))
+                if shares.min() >= SMALL and np.allclose(near[0], start):
+                    near = ces_start(plain)  # the steps from the user's start found no minimum
                 inside = (start >= self.lower).all()
                 start, shares = near if inside and 0 < near[1].min() < SMALL else (start, shares)
         # An optimizer that is given as an object may hold ranges for the user's own parameters.

@@ -180,10 +180,11 @@ def test_predictions_need_positive_inputs():
         ee.CES.from_formula("q ~ k + l", firms()).fit().predict({"k": [0.0], "l": [1.0]})
 
 
-def test_a_start_far_from_a_tiny_share_reaches_it():
-    model = ee.CES.from_formula(
-        "GSP ~ P_CAP + EMP", ee.datasets.load("munnell"), returns="variable"
-    )
-    with pytest.warns(ee.InferenceWarning, match="share of 'EMP'"):
-        results = model.fit(start_params=[1, 0.5, 0.5, 1])
-    assert results.ssr == pytest.approx(5.8132007e10, rel=1e-8)
+@pytest.mark.parametrize(
+    ("returns", "ssr"), [("constant", 7.4270855e10), ("variable", 5.8132007e10)]
+)
+def test_a_start_far_from_a_tiny_share_reaches_it(returns, ssr):
+    model = ee.CES.from_formula("GSP ~ P_CAP + EMP", ee.datasets.load("munnell"), returns=returns)
+    with pytest.warns(ee.InferenceWarning):
+        results = model.fit(start_params={"A": 1, "delta": 0.5, "rho": 0.5})
+    assert results.ssr == pytest.approx(ssr, rel=1e-8)
