@@ -45,7 +45,7 @@ TESTS = ["constraints", "wald", "lm", "lr", "t", "f", "im", "delta", "profile"]
 
 
 def optimizer(case, method):
-    """Start beside the optimum, take a few steps of the method, and let the default finish."""
+    """Start beside the optimum, and take two steps of the method."""
     res = case.results
     start = res.params + res.bse.fillna(0) / 100
     narrow = {name: (value, value) for name, value in start.items()}
@@ -113,8 +113,10 @@ def row(title, case):
 
 
 def listed():
-    """Return the first case of each model."""
-    return [case for case in all_cases() if "," not in case.name]
+    """Return the plain case of each model."""
+    return sorted(
+        (case for case in all_cases() if "," not in case.name), key=lambda c: c.name.lower()
+    )
 
 
 def page():

@@ -67,11 +67,16 @@ class MomentResults(Results):
             )
         return tuple(notes)
 
-    def _require_noise(self) -> None:
-        """Refuse to test moments whose spread is only rounding."""
+    @property
+    def _noiseless(self) -> bool:
+        """Whether the spread of the moments is only rounding."""
         model = self.model
         sizes = np.abs(model.as_named(model.moment_jacobian(self._values))) @ np.abs(self._values)
-        if (self._spread() * np.sqrt(model.nobs) < 1e-13 * sizes).all():
+        return bool((self._spread() * np.sqrt(model.nobs) < 1e-13 * sizes).all())
+
+    def _require_noise(self) -> None:
+        """Refuse to test moments whose spread is only rounding."""
+        if self._noiseless:
             raise IdentificationError(
                 "The moments hold exactly in every row, so they cannot be tested. Look for an "
                 "identity among the variables."

@@ -178,8 +178,8 @@ class Factor:
             source = ast.unparse(learner.visit(ast.parse(self.source, mode="eval")))
         if repeats is not None and len(passes) == 1 and source != self.source:
             warn(
-                f"With over {_MOST_REPEATS:,} repeated rows, {self.name!r} takes its means or knots "
-                "from the rows as given, not counting freq_weights. Give them as numbers to be sure.",
+                f"With over {_MOST_REPEATS:,} repeated rows, {self.name!r} takes its means or "
+                "knots from the rows as given, not counting freq_weights. Give them as numbers.",
                 DataWarning,
             )
         dtypes = tuple(block[slot(variable.key)].dtype for variable in self.variables)

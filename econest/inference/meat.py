@@ -165,8 +165,9 @@ class Kernel:
         sample.rows.require_memory("A HAC covariance", "Cluster by period, or use ddf.compute().")
         check_consecutive(sample.index, "A HAC covariance")
         used = np.flatnonzero(sample.keep)
-        # A row of weight zero is one that never occurred, not a gap.
-        gaps = int(used[-1] - used[0] + 1 - len(used)) - sample.dropped.get("of weight zero", 0)
+        # A row of weight zero, or an unavailable alternative, never occurred: it is no gap.
+        absent, lost = sample.dropped.get("of weight zero", 0), sum(sample.dropped.values())
+        gaps = min(int(used[-1] - used[0] + 1 - len(used)), lost) - absent
         if gaps > 0:
             warn(
                 f"{gaps:,} rows inside the series were dropped, and HAC treats the rest as "

@@ -87,7 +87,7 @@ def load(
         raise archive.damaged(path, f"{type(error).__name__}: {error}") from error
     if data is not None and not reader.joined:
         raise SpecificationError(
-            "This model was not made from a frame, so data= has no use. Omit it."
+            "This model keeps all the data that it can use, so data= has no use. Omit it."
         )
     if reader.drift and reader.functions:
         raise SpecificationError(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -118,6 +120,13 @@ class FitWriter(Writer):
                 "Mark its constructor with @ee.constructor, or pickle the results."
             )
         arguments = dict(specification.arguments)
+        for name, held in specification.arguments.items():
+            if isinstance(held, ExtremumEstimator) and held.sample.columns:
+                # A model that wraps another may read more of its columns, such as instruments.
+                named = _strings(list(specification.arguments.values()))
+                columns = (*held.sample.columns, *model.sample.columns, *named)
+                arguments[name] = twin = copy.copy(held)
+                twin.sample = dataclasses.replace(held.sample, columns=columns)
         if "data" in arguments:
             arguments["data"] = _used_columns(model, arguments)
         own = _shipped().get(cls.__name__) is not cls

@@ -90,7 +90,8 @@ def test_the_updated_objective_has_its_full_gradient(kind, options, center):
 
 
 def test_an_exact_fit_has_no_j():
-    res = fit("I(2 * educ + 1) ~ [educ ~ motheduc + huseduc]", steps=1)
+    with pytest.warns(ee.InferenceWarning, match="rounding noise"):
+        res = fit("I(2 * educ + 1) ~ [educ ~ motheduc + huseduc]", steps=1)
     assert_allclose(res.params, [1, 2])
     assert "Prob > J" not in res.summary().facts
     with pytest.raises(ee.IdentificationError, match="hold exactly"):

@@ -45,6 +45,15 @@ class LinearGMMResults(InstrumentedResults, LinearResults):
     def _reduced(self) -> AndersonRubin:
         return AndersonRubin(self._checked, self._assumed)
 
+    def _warnings(self) -> list[str]:
+        note = (
+            "The moments hold exactly in every row, so errors and tests are rounding noise. Look "
+            "for an identity among the variables."
+        )
+        # Errors that small are the cheap sign; the pass over the rows confirms it.
+        tiny = ((self._errors < 1e-11 * np.abs(self._values)) & ~self._solution.pinned).any()
+        return super()._warnings() + [note] * bool(tiny and self._noiseless)
+
     def _anderson_rubin(self) -> AndersonRubin:
         return self._reduced
 

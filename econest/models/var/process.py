@@ -209,7 +209,7 @@ class Process(LikelihoodResults):
 
     @property
     def roots(self) -> Array:
-        """The roots of |I − A₁z − … − A_p z^p|, largest first; all beyond 1 if it is stable."""
+        """The roots of det(I − A₁z − … − A_p z^p), largest first; beyond 1 if it is stable."""
         values = self._eigenvalues[np.argsort(np.abs(self._eigenvalues), kind="stable")]
         return np.where(values == 0, np.inf, 1 / np.where(values == 0, 1, values))
 

@@ -30,7 +30,7 @@ class VARResults(Checks, Forecasts, Parts):
 
     @property
     def info_criteria(self) -> dict[str, float]:
-        """AIC, BIC, HQIC and FPE in Lütkepohl's form: log|Ω| and a penalty for coefficients."""
+        """AIC, BIC, HQIC and FPE in Lütkepohl's form: log det Ω and a penalty for coefficients."""
         count = self.neqs
         logdet = float(-2 * self.llf / self.nobs - count * NORMAL)
         free = self._solution.n_free - count * (count + 1) // 2
@@ -40,22 +40,22 @@ class VARResults(Checks, Forecasts, Parts):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion, log|Ω| + 2m/T, for m coefficients."""
+        """Akaike's criterion, log det Ω + 2m/T, for m coefficients."""
         return self.info_criteria["aic"]
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion, log|Ω| + m log(T)/T."""
+        """Schwarz's criterion, log det Ω + m log(T)/T."""
         return self.info_criteria["bic"]
 
     @property
     def hqic(self) -> float:
-        """Hannan and Quinn's criterion, log|Ω| + 2m log(log T)/T."""
+        """Hannan and Quinn's criterion, log det Ω + 2m log(log T)/T."""
         return self.info_criteria["hqic"]
 
     @property
     def fpe(self) -> float:
-        """The final prediction error, |Ω| ((T + k)/(T − k))ⁿ, for k terms an equation."""
+        """The final prediction error, det Ω ((T + k)/(T − k))ⁿ, for k terms an equation."""
         return self.info_criteria["fpe"]
 
     def _ordering(self, order: Any, role: str) -> list[int]:

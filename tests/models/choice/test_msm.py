@@ -76,7 +76,6 @@ def test_a_probit_has_a_j_test_and_its_own_results():
     assert res.shares().sum() == pytest.approx(1)
 
 
-@pytest.mark.xfail(reason="saving keeps only the columns that the inner model reads", strict=False)
 def test_saved_with_instruments_outside_the_formula(tmp_path):
     data = probit_data().assign(z=lambda d: d.price**3, w=lambda d: d["size"] ** 3)
     res = ee.MSM(probit(data, draws=4), "price + size + z + w").fit()
