@@ -133,13 +133,14 @@ def per_unit(case, data, cycle):
 def test_weights_are_aligned_by_label_and_checked(case):
     data = case.data()
     weights = 1 + per_unit(case, data, 3)
+    weights = weights / weights.mean()
     expected = case.build(data.assign(w=weights), weights="w").fit()
     shuffled = data.sample(frac=1, random_state=0)
     assert_same_fit(case.build(shuffled, weights=weights).fit(), expected)
     with pytest.raises(ee.DataError, match="duplicate"):
         case.build(shuffled.set_axis(np.zeros(len(data), int)), weights=weights)
     with pytest.raises(ee.DataError, match="negative"):
-        case.build(data, weights=weights - 2)
+        case.build(data, weights=weights - 1)
 
 
 @cases(lambda case: "freq_weights" in case.options and not case.ordered and not case.unit)
