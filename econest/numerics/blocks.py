@@ -14,7 +14,8 @@ from econest.numerics.types import Array
 
 T = TypeVar("T")
 
-BLOCK_ROWS = 8192
+# Long enough that threads spend their time inside NumPy, not waiting for the interpreter lock.
+BLOCK_ROWS = 32_768
 
 
 class Block(Mapping[str, Any]):
