@@ -13,10 +13,10 @@ from scipy.linalg import block_diag
 from econest.base.estimator import ExtremumEstimator
 from econest.base.results import Results
 from econest.base.specification import constructor
-from econest.data.choice.reading import read_choices
 from econest.data.formula import Terms, parse_terms
 from econest.errors import DataError, SpecificationError, check_count
 from econest.inference.solution import Draw, Solution
+from econest.models.choice.arguments import documents_data, read_data
 from econest.models.choice.equivalent import moved_to
 from econest.models.choice.kernels import conditional, latent
 from econest.models.choice.kernels.common import Likelihood
@@ -75,6 +75,7 @@ class LatentClassLogit(ChoiceModel):
 
     @classmethod
     @constructor
+    @documents_data
     def from_formula(
         cls,
         formula: str,
@@ -97,12 +98,12 @@ class LatentClassLogit(ChoiceModel):
     ) -> Self:
         """Make the model from a three-part formula and long data.
 
+        With ``panel``, a person's class is the same in all their cases.
+
         Parameters
         ----------
         classes : int, default 2
             Choose it by BIC: the LR statistic between numbers of classes is not χ².
-        panel : column name, Series or array, optional
-            The id of the person, whose class is the same in all their cases.
         membership : str or list of str, optional
             Variables of the person that shift the odds of the classes, as the terms of a formula
             (``"age + C(region)"``) or as column names. An intercept is implied.
@@ -110,30 +111,14 @@ class LatentClassLogit(ChoiceModel):
             Random starts of the search.
         rng : int or Generator, default 0
             Their seed.
-        formula, data, case, alt, base, available, weights, freq_weights, subset, missing, collinear
-            As in `ConditionalLogit.from_formula`.
         """
         model = cls.__new__(cls)
         model.classes, model.starts = check_count("classes", classes), check_count("starts", starts)
         model.rng = fixed_seed(rng)
         if classes == 1 and membership is not None:
             raise SpecificationError("One class leaves membership nothing to explain. Use more.")
-        sample = read_choices(
-            formula,
-            data,
-            case=case,
-            alt=alt,
-            base=base,
-            available=available,
-            panel=panel,
-            weights=weights,
-            freq_weights=freq_weights,
-            subset=subset,
-            missing=missing,
-            collinear=collinear,
-            personal={"membership": _read_membership(membership)},
-            fixed=False,
-        )
+        personal = {"membership": _read_membership(membership)}
+        sample = read_data(locals(), personal=personal, fixed=False)
         if sample.rows.size < classes:
             raise DataError(
                 f"There are {sample.rows.size:,} persons for {classes:,} classes, so some would be "

@@ -11,12 +11,12 @@ import numpy as np
 from econest.base.estimator import ExtremumEstimator
 from econest.base.results import Results
 from econest.base.specification import constructor
-from econest.data.choice.reading import read_choices
 from econest.data.choice.sample import ChoiceSample
 from econest.draws.simulation import Draws
 from econest.errors import InferenceWarning, SpecificationError, listing, suggest, warn
 from econest.inference.solution import Solution
 from econest.models.choice import mixed_search
+from econest.models.choice.arguments import documents_data, read_data
 from econest.models.choice.kernels import mixed, mixed_prediction
 from econest.models.choice.kernels.common import Likelihood
 from econest.models.choice.kernels.mixing import DISTRIBUTIONS, Mixing
@@ -76,6 +76,7 @@ class MixedLogit(SimulatedChoiceModel):
 
     @classmethod
     @constructor
+    @documents_data
     def from_formula(
         cls,
         formula: str,
@@ -98,6 +99,8 @@ class MixedLogit(SimulatedChoiceModel):
     ) -> Self:
         """Make the model from a three-part formula and long data.
 
+        With ``panel``, a person's coefficients are the same in all their cases.
+
         Parameters
         ----------
         random : dict of str to str
@@ -106,8 +109,6 @@ class MixedLogit(SimulatedChoiceModel):
             exp(b + s z), ``"neglognormal"`` −exp(b + s z), as suits a price, and
             ``"truncnormal"`` max(b + s z, 0). ``"uniform"`` and ``"triangular"`` run from b − s
             to b + s.
-        panel : column name, Series or array, optional
-            The id of the person, whose coefficients are the same in all their cases.
         correlated : bool or list of str, default False
             Correlate all the random coefficients, or those named. The parameters ``chol.a:b`` are
             then the Cholesky factor of the underlying normals' covariance, in column a and row b.
@@ -116,25 +117,8 @@ class MixedLogit(SimulatedChoiceModel):
             each other is a willingness to pay w, with utility α (price − Σ w x).
         draws : int or Draws, optional
             A number of scrambled Sobol draws for each person, 1,024 by default, or any `Draws`.
-        formula, data, case, alt, base, available, weights, freq_weights, subset, missing, collinear
-            As in `ConditionalLogit.from_formula`.
         """
-        sample = read_choices(
-            formula,
-            data,
-            case=case,
-            alt=alt,
-            base=base,
-            available=available,
-            panel=panel,
-            weights=weights,
-            freq_weights=freq_weights,
-            subset=subset,
-            missing=missing,
-            collinear=collinear,
-            fixed=False,
-            partitions=True,
-        )
+        sample = read_data(locals(), fixed=False, partitions=True)
         model = cls.__new__(cls)
         model._mix(sample, _read_mixing(sample, random, correlated, price))
         model._setup_draws(draws)

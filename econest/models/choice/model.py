@@ -39,7 +39,7 @@ Derived = tuple[Array, Array | None]
 class ChoiceModel(LikelihoodModel):
     """A model of which alternative is chosen. Its rows are persons, laid out as in `ChoiceSample`.
 
-    A subclass reads its data with `read_choices`, passes the sample to `_setup`, and writes
+    A subclass reads its data with `read_data`, passes the sample to `_setup`, and writes
 
     - `likelihood`, or else `contributions` and `scores` as any `LikelihoodModel` does;
     - `probabilities`, which brings predictions, shares, effects, elasticities and hit rates;

@@ -11,9 +11,9 @@ from pandas.api.types import is_list_like
 from econest.base.estimator import ExtremumEstimator
 from econest.base.specification import constructor
 from econest.data.choice.layout import find_alternative
-from econest.data.choice.reading import read_choices
 from econest.data.choice.sample import ChoiceSample
 from econest.errors import IdentificationError, SpecificationError, check_choice, listing
+from econest.models.choice.arguments import documents_data, read_data
 from econest.models.choice.kernels import nested
 from econest.models.choice.kernels.common import Likelihood
 from econest.models.choice.model import ChoiceModel, Derived, PlainLogit
@@ -57,6 +57,7 @@ class NestedLogit(ChoiceModel):
 
     @classmethod
     @constructor
+    @documents_data
     def from_formula(
         cls,
         formula: str,
@@ -84,23 +85,8 @@ class NestedLogit(ChoiceModel):
             out, or alone in its nest, has no λ.
         shared_lambda : bool, default False
             Give all the nests one parameter, ``lambda``, instead of ``lambda.ground`` and so on.
-        formula, data, case, alt, base, available, panel, weights, freq_weights, subset, missing
-            As in `ConditionalLogit.from_formula`, like ``collinear``.
         """
-        sample = read_choices(
-            formula,
-            data,
-            case=case,
-            alt=alt,
-            base=base,
-            available=available,
-            panel=panel,
-            weights=weights,
-            freq_weights=freq_weights,
-            subset=subset,
-            missing=missing,
-            collinear=collinear,
-        )
+        sample = read_data(locals())
         model = cls.__new__(cls)
         model._nest(sample, nests, check_choice("shared_lambda", shared_lambda, (True, False)))
         return model

@@ -11,10 +11,10 @@ import numpy as np
 from econest.base.estimator import ExtremumEstimator
 from econest.base.results import Results
 from econest.base.specification import constructor
-from econest.data.choice.reading import read_choices
 from econest.draws.simulation import Draws
 from econest.errors import SpecificationError, check_choice
 from econest.inference.solution import Solution
+from econest.models.choice.arguments import documents_data, read_data
 from econest.models.choice.equivalent import moved_to
 from econest.models.choice.kernels import ghk
 from econest.models.choice.kernels.common import Likelihood
@@ -74,6 +74,7 @@ class MultinomialProbit(SimulatedChoiceModel):
 
     @classmethod
     @constructor
+    @documents_data
     def from_formula(
         cls,
         formula: str,
@@ -94,6 +95,8 @@ class MultinomialProbit(SimulatedChoiceModel):
     ) -> Self:
         """Make the model from a three-part formula and long data.
 
+        The likelihood takes a person's cases as independent, even with ``panel``.
+
         Parameters
         ----------
         covariance : {"full", "diagonal", "independent"}
@@ -103,27 +106,9 @@ class MultinomialProbit(SimulatedChoiceModel):
             ``"independent"`` gives them all that variance.
         draws : int or Draws, optional
             A number of scrambled Sobol draws for each person, 1,024 by default, or any `Draws`.
-        panel : column name, Series or array, optional
-            The id of the person, for robust covariances and the bootstrap. The likelihood takes
-            a person's cases as independent.
-        formula, data, case, alt, base, available, weights, freq_weights, subset, missing, collinear
-            As in `ConditionalLogit.from_formula`.
         """
         check_choice("covariance", covariance, STRUCTURES)
-        sample = read_choices(
-            formula,
-            data,
-            case=case,
-            alt=alt,
-            base=base,
-            available=available,
-            panel=panel,
-            weights=weights,
-            freq_weights=freq_weights,
-            subset=subset,
-            missing=missing,
-            collinear=collinear,
-        )
+        sample = read_data(locals())
         model = cls.__new__(cls)
         model.covariance = covariance
         model.errors, start = read_errors(sample.layout, covariance)
