@@ -174,7 +174,7 @@ class Factor:
         if repeats is not None and repeats.sum() <= _MOST_REPEATS:
             passes.append(block.take(np.repeat(np.arange(block.size), repeats)))
         for rows in passes:
-            learner = _Learner(self, rows)
+            learner = Learner(self, rows)
             source = ast.unparse(learner.visit(ast.parse(self.source, mode="eval")))
         if repeats is not None and len(passes) == 1 and source != self.source:
             warn(
@@ -259,19 +259,20 @@ class Factor:
         )
 
 
-class _Transform:
+class LearntTransform:
     """One of patsy's stateful transforms after learning, in a form that pickles."""
 
     def __init__(self, learnt: Any) -> None:
         self.kind, self.state = type(learnt), vars(learnt)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        """Apply the transform with the state that it learnt."""
         transform = object.__new__(self.kind)
         vars(transform).update(self.state)
         return transform.transform(*args, **kwargs)
 
 
-class _Learner(ast.NodeTransformer):
+class Learner(ast.NodeTransformer):
     """Replaces each call that looks at the whole sample by what it found there, inside out."""
 
     def __init__(self, factor: Factor, block: Block) -> None:
@@ -287,6 +288,7 @@ class _Learner(ast.NodeTransformer):
         return ast.Name(name, ast.Load())
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
+        """Return the call, or what stands for it once it has seen the sample."""
         self.generic_visit(node)
         names = [child.id for child in ast.walk(node) if isinstance(child, ast.Name)]
         if not any(name.startswith("_v") for name in names):
@@ -317,4 +319,4 @@ class _Learner(ast.NodeTransformer):
         transform = kind()
         self.factor.guarded(lambda: transform.memorize_chunk(*args, **kwargs))
         self.factor.guarded(transform.memorize_finish)
-        return ast.Call(self._keep(_Transform(transform)), node.args, node.keywords)
+        return ast.Call(self._keep(LearntTransform(transform)), node.args, node.keywords)

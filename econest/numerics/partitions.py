@@ -13,8 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from econest.errors import DataError, EconestError, SpecificationError, held_warnings, warn
-from econest.numerics.threads import _work as as_worker
-from econest.numerics.threads import single_threaded_blas
+from econest.numerics.threads import as_worker, single_threaded_blas
 
 T = TypeVar("T")
 

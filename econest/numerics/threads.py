@@ -89,7 +89,8 @@ def ordered_map(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
         pending: deque[Future[R]] = deque()
         try:
             for item in items:
-                pending.append(pool.submit(contextvars.copy_context().run, _work, function, item))
+                context = contextvars.copy_context()
+                pending.append(pool.submit(context.run, as_worker, function, item))
                 if len(pending) > 4 * workers:
                     yield pending.popleft().result()
             while pending:
@@ -99,6 +100,7 @@ def ordered_map(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
                 future.cancel()
 
 
-def _work(function: Callable[[T], R], item: T) -> R:
+def as_worker(function: Callable[[T], R], item: T) -> R:
+    """Return ``function(item)``, marking the current context as one that starts no threads."""
     _in_worker.set(True)
     return function(item)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from econest.data.columns import as_numbers
-from econest.data.factors import Factor, _Learner, _Transform
+from econest.data.factors import Factor, Learner, LearntTransform
 from econest.data.portable import ByValue
 from econest.data.variables import slot
 from econest.errors import DataError, EconestError
@@ -106,7 +106,7 @@ class _Argument:
         return found
 
 
-class _WideLearner(_Learner):
+class _WideLearner(Learner):
     """Finds the calls to freeze as in memory, and works out their values by passes."""
 
     def __init__(self, factor: Factor, specimen: Block, rows: Rows) -> None:
@@ -176,7 +176,7 @@ class _WideLearner(_Learner):
             spreads = {"var": variance, "std": np.sqrt(variance), "min": low, "max": high}
             return {"mean": mean, "sum": mean * size, "count": size, **spreads}[name]
 
-    def _transform(self, kind: type, node: ast.Call) -> _Transform:
+    def _transform(self, kind: type, node: ast.Call) -> LearntTransform:
         """Teach one of patsy's transforms from a few values that lead to the same state."""
         name = kind.__name__ if kind.__module__.startswith("patsy.") else ""
         if name not in ("Center", "Standardize", "BS", "CR", "CC", "TE") or not node.args:
@@ -200,9 +200,9 @@ class _WideLearner(_Learner):
         if isinstance(given.get("constraints"), str):
             # A centred spline is orthogonal to the mean of its free basis.
             transform._constraints = None
-            free = ast.Call(self._keep(_Transform(transform)), node.args, node.keywords)
+            free = ast.Call(self._keep(LearntTransform(transform)), node.args, node.keywords)
             transform._constraints = np.atleast_2d(self._complete(free).moments.mean)
-        return _Transform(transform)
+        return LearntTransform(transform)
 
     def _complete(self, node: ast.expr) -> _Argument:
         argument = _Argument(self._piece(node), self.rows)
