@@ -29,6 +29,13 @@ def require_frame(data: Any) -> None:
         raise DataError(f"data is a Dask {type(data).__name__}. Give a Dask DataFrame.")
 
 
+def header_of(frame: Any) -> Any:
+    """Return a pandas frame with the columns of a Dask frame, and no rows."""
+    from dask.dataframe.utils import make_meta
+
+    return make_meta(frame).copy()
+
+
 def needs_memory(what: str, remedy: str = "") -> SpecificationError:
     """Word the refusal of work that cannot be done one partition at a time."""
     return SpecificationError(
@@ -115,7 +122,6 @@ class Source:
         # Assigning a column changes a Dask frame in place.
         self.frame: Any = None if frame is None else frame.copy()
         self.columns = tuple(columns)
-        self.origin = getattr(frame, "_name", None)
         self._added: dict[str, Any] = {}
         self._seen: dict[tuple[int, Any], float] = {}
         self._graph: tuple[dict[Any, Any], list[Any]] | None = None
@@ -130,7 +136,7 @@ class Source:
 
     def header(self) -> Any:
         """Return a pandas frame with all the columns and no rows."""
-        return self.frame._meta.copy()
+        return header_of(self.frame)
 
     def reading(self, columns: Iterable[Any], added: dict[str, Any] | None = None) -> Source:
         """Return the source with more columns; ``added`` holds Dask Series by their new names."""
@@ -157,12 +163,12 @@ class Source:
                 f"{role} is not partitioned as the data are. Make it a column of the Dask "
                 "DataFrame, and pass its name."
             )
-        name = f"@{given._name}"
+        name = f"@{_token(given)}"
         return self.reading([name], {name: given}), name
 
     def merged(self, other: Source) -> Source:
         """Return the source that also reads another's columns, if both are of one frame."""
-        if other.origin != self.origin:
+        if other.frame is not self.frame and _token(other.frame) != _token(self.frame):
             raise SpecificationError(
                 "The fits were made from different Dask DataFrames, so their rows cannot be "
                 "matched. Make both from one frame, or pass the restriction as a string."
@@ -174,8 +180,9 @@ class Source:
             raise needs_memory("A sum over all the rows inside a block function")
         if self._graph is None:
             frame = self.frame.assign(**self._added) if self._added else self.frame
-            # Full optimisation would join small files, differently for each choice of columns.
-            parts = frame[list(self.columns)].expr.simplify().lower_completely().fuse()
+            # This prunes the columns. optimize() would also join small files, in a way that
+            # depends on the columns, and so change the partitions between passes.
+            parts = frame[list(self.columns)].simplify()
             self._graph = dict(parts.__dask_graph__()), list(parts.__dask_keys__())
         return self._graph
 
@@ -242,8 +249,15 @@ class Source:
         return [outcome[0] for outcome in outcomes]
 
 
+def _token(collection: Any) -> str:
+    from dask.base import tokenize
+
+    return str(tokenize(collection))
+
+
 def _aligned(column: Any, frame: Any) -> bool:
     """Tell whether Dask can pair the partitions; otherwise it would shuffle by row labels."""
+    # Dask has no public form of this test.
     from dask.dataframe.dask_expr._expr import are_co_aligned
 
     return bool(frame.known_divisions or are_co_aligned(frame.expr, column.expr))

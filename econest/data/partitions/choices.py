@@ -12,8 +12,9 @@ import pandas as pd
 
 from econest.data.choice.cases import Keys, coded
 from econest.data.choice.layout import Layout
-from econest.data.choice.reading import Screening, arrange_choices, dropped_cases, lay_out
+from econest.data.choice.reading import arrange_choices, lay_out
 from econest.data.choice.sample import ChoiceSample
+from econest.data.choice.screening import Screening, dropped_cases
 from econest.data.columns import Values, as_numbers, read_column
 from econest.data.formula import Terms
 from econest.data.frames import along_rows, read_subset

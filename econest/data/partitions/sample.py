@@ -18,7 +18,7 @@ from econest.data.sample import Sample, read_ids
 from econest.errors import DataError
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.partitioned import PLACE, Deferred, PartitionedRows
-from econest.numerics.partitions import Shipped, needs_memory, require_frame
+from econest.numerics.partitions import Shipped, header_of, needs_memory, require_frame
 from econest.numerics.types import Array
 
 _MOST_GROUPS = 10_000
@@ -89,7 +89,7 @@ def lazily(data: Any, function: Callable[[pd.DataFrame], pd.Series], read: Predi
     require_frame(data)
     if any(variable.lag for variable in read.variables.values()):
         raise needs_memory("A prediction with lag()", "Pass ddf.compute().")
-    header, names = data._meta, [variable.column for variable in read.variables.values()]
+    header, names = header_of(data), [variable.column for variable in read.variables.values()]
     for name in set(names) - set(read.constants):
         find_column(header, name)
     needed = data[[name for name in header.columns if name in names]]
