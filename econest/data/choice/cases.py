@@ -38,33 +38,6 @@ class Keys(NamedTuple):
         return Keys(*names)
 
 
-def names_to_try(given: Any, role: str) -> list[str]:
-    """Return the names under which data may hold an argument that runs along the rows."""
-    if isinstance(given, str):
-        return [given]
-    return [] if given is None else [getattr(given, "name", None) or role, role, f"{role}_"]
-
-
-def name_in_new_data(frame: pd.DataFrame, given: Any, role: str) -> str:
-    """Return the column that new data need for weights or availability.
-
-    A Series such as ``1 / df.p`` keeps the name of a column that it does not equal.
-    """
-
-    def fits(name: str) -> bool:
-        if isinstance(given, str) or name not in frame.columns:
-            return True
-        try:
-            both = along_rows(frame, given, role), frame[name]
-            one, two = (column.to_numpy(float, na_value=np.nan) for column in both)
-        except (TypeError, ValueError):
-            return False
-        return np.array_equal(one, two, equal_nan=True)
-
-    names = names_to_try(given, role)
-    return next(filter(fits, names), names[-1])
-
-
 def coded(column: pd.Series) -> tuple[Array, pd.Index]:
     """Return each row's id as a number from 0, or −1 if it is missing, and the ids in order."""
     values, missing = read_column(column)
@@ -223,6 +196,15 @@ class Arrangement(NamedTuple):
     arrays: dict[str, Array]
     persons: pd.Index
     cases: pd.Index
+
+
+def varies_error(role: str, persons: pd.Index, keys: Keys) -> DataError:
+    """Word the error for something that differs within these persons, but must not."""
+    unit = "case" if keys.panel is None else "person"
+    return DataError(
+        f"{role} must be the same in all the rows of a {unit}, but differs within "
+        f"{len(persons):,} of them, such as {listing(persons[:3])}. Give each {unit} one value."
+    )
 
 
 def _require_ids(frame: pd.DataFrame, missing: Array, name: str, what: str) -> None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
-from econest.data.choice.cases import Keys
+from econest.data.choice.cases import Arrangement, Cases, Keys
 from econest.data.predictors import Predictors
 from econest.errors import SpecificationError, listing
 from econest.numerics.blocks import Block
@@ -49,6 +50,9 @@ class Layout:
         The coefficients left out as collinear.
     weights : tuple of str
         The columns whose product weighs each person.
+    namesakes : tuple of (str, Series)
+        Columns for weights or availability, each with the Series that the fit took for it. New
+        data may hold that Series under its own name instead: see `find_role`.
     """
 
     alternatives: tuple[Any, ...]
@@ -59,6 +63,7 @@ class Layout:
     fixed: bool = True
     dropped: tuple[str, ...] = ()
     weights: tuple[str, ...] = ()
+    namesakes: tuple[tuple[str, pd.Series], ...] = field(default=(), compare=False)
     long: ClassVar[bool] = True
 
     @classmethod
@@ -122,6 +127,12 @@ class Layout:
             for target in targets
         }
         return [c.name for c in self.columns if c != own and (c.design, c.position) in moved]
+
+    def place(self, cases: Cases, keep: Array) -> Arrangement:
+        """Place some long rows by person, situation and alternative."""
+        labels = pd.Index(self.alternatives, dtype=object, tupleize_cols=False)
+        alt = labels.get_indexer(cases.alternatives.astype(object))[cases.alt[keep]]
+        return cases.arrange(keep, alt, len(labels), len(self.columns), self.fixed)
 
     def spread(self, designs: Mapping[str, Any], block: Block, row: Array) -> dict[str, Array]:
         """Return ``"exog"`` and the personal designs; ``row`` points into ``designs``, or is −1."""

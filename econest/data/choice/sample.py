@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.data.choice.cases import coded
+from econest.data.choice.cases import coded, varies_error
 from econest.data.choice.layout import Layout
 from econest.data.columns import as_numbers, is_factor, read_column
 from econest.data.sample import Sample
-from econest.errors import DataError, listing
+from econest.errors import DataError
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.types import Array
 
@@ -153,12 +153,7 @@ class ChoiceSample(Sample):
     def require_constant(self, values: Array, role: str) -> None:
         """Refuse values along `table` that differ within a person."""
         if (varies := self.varies(values)).any():
-            unit = "person" if self.is_panel else "case"
-            raise DataError(
-                f"{role} must be the same in all the rows of a {unit}, but differs within "
-                f"{varies.sum():,} of them, such as {listing(self.persons[varies][:3])}. Give each "
-                f"{unit} one value."
-            )
+            raise varies_error(role, self.persons[varies], self.layout.keys)
 
     def long(self, block: Block) -> tuple[Block, Array]:
         """Return a block's long rows with their designs, and each place's position among them."""

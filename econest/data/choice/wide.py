@@ -12,10 +12,11 @@ import pandas as pd
 
 from econest.data.choice.cases import Keys, coded
 from econest.data.choice.layout import Layout, WideLayout
-from econest.data.choice.reading import arranged, with_names
+from econest.data.choice.namesakes import with_names
+from econest.data.choice.reading import arranged
 from econest.data.choice.sample import ChoiceSample
 from econest.data.columns import read_column, warn_of_lookalikes
-from econest.data.frames import find_column, snapshot
+from econest.data.frames import find_column, is_frame, snapshot
 from econest.data.sample import Sample
 from econest.errors import DataError, SpecificationError, listing
 from econest.numerics.blocks import Rows
@@ -165,7 +166,8 @@ def _kept(checksums: Mapping[str, Any]) -> dict[str, Any]:
 def wide_new(fitted: ChoiceSample, data: Any) -> ChoiceSample:
     """Return new rows as a sample like one that `wide_choices` made."""
     rows, keep, index = fitted.predictors.read(data)
-    frame = pd.DataFrame(index=index) if fitted.predictors.positional else snapshot(_row(data))
+    named = is_frame(data) or isinstance(data, Mapping) or not fitted.predictors.positional
+    frame = snapshot(_row(data)) if named else pd.DataFrame(index=index)
     return _cases(Sample(rows, frame, keep, fitted.predictors), fitted.layout)
 
 

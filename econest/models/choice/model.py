@@ -14,7 +14,7 @@ from econest.base.results import Results
 from econest.data.choice.formula import as_formula, with_terms
 from econest.data.choice.identification import contrast_geometry
 from econest.data.choice.layout import Layout
-from econest.data.choice.reading import read_new
+from econest.data.choice.new_data import read_new
 from econest.data.choice.sample import ChoiceSample
 from econest.data.sample import Sample
 from econest.data.scope import current_scope, sealed

@@ -12,10 +12,10 @@ from scipy.special import expit, logit
 from econest.base.likelihood import LikelihoodResults
 from econest.base.results import Results
 from econest.base.specification import lists_options
+from econest.data.choice.new_data import weighted_as_fitted
 from econest.data.choice.sample import ChoiceSample
 from econest.errors import (
     DataError,
-    DataWarning,
     InferenceWarning,
     SpecificationError,
     check_choice,
@@ -40,24 +40,18 @@ class ChoiceMeasures(Results):
         """The `ChoiceModel` whose parameters these are."""
         return self.model
 
-    def _on(self, data: Any, weights: Any = None) -> ChoiceSample:
-        """Return new data, or the fitted sample; ``weights`` replaces its weights."""
-        sample: ChoiceSample = (
-            self._choice.sample if data is None else self._choice.for_prediction(data)
-        )
+    def _sample(self, data: Any) -> ChoiceSample:
+        """Return new data as a sample, or without any the fitted sample."""
+        model = self._choice
+        sample: ChoiceSample = model.sample if data is None else model.for_prediction(data)
+        return sample
+
+    def _weighted(self, data: Any, weights: Any = None) -> ChoiceSample:
+        """Return that sample for averaging: with these weights, or else with the fit's."""
+        sample = self._sample(data)
         if weights is not None:
             return sample.reweighted([weights])
-        names = sample.layout.weights
-        if data is None or not names:
-            return sample
-        if not (absent := [name for name in names if name not in sample.frame.columns]):
-            return sample.reweighted(names)
-        warn(
-            f"The fit was weighted, but the new data have no column {listing(absent)}, so their "
-            "cases count equally. Add it, or pass weights=.",
-            DataWarning,
-        )
-        return sample
+        return sample if data is None else weighted_as_fitted(sample)
 
     def _by_row(self, sample: ChoiceSample, values: Array, fitted: bool) -> Any:
         found = pd.Series(*sample.by_row(values, 0.0))
@@ -78,7 +72,7 @@ class ChoiceMeasures(Results):
             In the order and with the index of the data: 0 for an unavailable alternative, and NaN
             throughout a case in which a variable is missing.
         """
-        sample = self._choice.sample if data is None else self._choice.for_prediction(data)
+        sample = self._sample(data)
         values = sample.rows.gather(lambda b: self._choice.probabilities(self._values, b)[0])
         return self._by_row(sample, values, data is None)
 
@@ -89,7 +83,7 @@ class ChoiceMeasures(Results):
 
     def get_prediction(self, data: Any = None) -> Prediction:
         """Return `predict` with delta-method errors, and intervals formed on the logit scale."""
-        sample = self._choice.sample if data is None else self._choice.for_prediction(data)
+        sample = self._sample(data)
         covariance = self._covariance
 
         def part(block: Block) -> Array:
@@ -108,7 +102,7 @@ class ChoiceMeasures(Results):
         return self._by_row(sample, values, fitted)
 
     def _shares(self, data: Any, weights: Any, jacobian: bool) -> tuple[list[Any], Array]:
-        sample = self._on(data, weights)
+        sample = self._weighted(data, weights)
 
         def part(block: Block) -> Array:
             chances, slopes = self._choice.probabilities(self._values, block, jacobian)
@@ -202,7 +196,7 @@ class ChoiceMeasures(Results):
     def _effects(
         self, variables: Any, at: Any, discrete: Any, data: Any, kind: str, what: str
     ) -> TabledEstimates:
-        fitted, sample = self._choice.sample, self._on(data)
+        fitted, sample = self._choice.sample, self._weighted(data)
         survey = Survey(fitted.predictors, fitted.weighted_table())
         if variables is None and fitted.layout.keys.alt in fitted.predictors.variables:
             variables = [n for n in fitted.predictors.variables if n != fitted.layout.keys.alt]
@@ -308,7 +302,7 @@ class ChoiceMeasures(Results):
         if isinstance(data, str) and price is None:
             data, price = None, data
         position = self._price(price)
-        sample = self._choice.sample if data is None else self._choice.for_prediction(data)
+        sample = self._sample(data)
         values = sample.rows.gather(lambda b: self._choice.surplus(self._values, b, position)[0])
         case = sample.rows["case"]
         return pd.Series(values[case >= 0], sample.cases[case[case >= 0]]).sort_index()
@@ -329,7 +323,7 @@ class ChoiceMeasures(Results):
             As in `shares`.
         """
         position = self._price(price)
-        old = self._on(before, weights)
+        old = self._weighted(before, weights)
         new = self._choice.for_prediction(data)
         if not (old.cases.equals(new.cases) and old.persons.equals(new.persons)):
             raise DataError(

@@ -149,7 +149,7 @@ def change(column, row, value):
         (change("open", 7, 2), {"weights": "open"}, "same in all the rows of a case.*such as 2"),
         (change("open", 6, 0), {"freq_weights": "open"}, "same in all the rows of a case"),
         (change("individual", 6, np.nan), {}, "'individual' is missing in 1 rows"),
-        (change("gc", 6, np.inf), {}, "'gc' is infinite"),
+        (lambda d: change("gc", 6, np.inf)(d.astype({"gc": float})), {}, "'gc' is infinite"),
         (lambda d: d[d.choice == 1], {}, "must be long"),
         (lambda d: d.assign(gc=d.gc.where(d["mode"] != "car")), {}, "No cases are left"),
         (lambda d: d[:0], {}, "No cases are left"),

@@ -76,3 +76,43 @@ def test_one_long_panel_is_named_before_memory_is_taken():
     long = long.assign(person=np.minimum(case, 40_000), chosen=long.alt == case % 2)
     with pytest.raises(ee.SpecificationError, match="longest panel, that of 40000"):
         ee.ConditionalLogit.from_formula("chosen ~ x | 0", long, panel="person")
+
+
+def from_arrays(data, **options):
+    ids = {"case": data.individual, "alt": data["mode"]}
+    return ee.ConditionalLogit(data.choice, data[["gc", "ttme"]], **ids, **options).fit()
+
+
+def test_arrays_do_not_trust_the_name_of_a_derived_series(data, tmp_path):
+    from_arrays(data, available=data.closed.eq(0), weights=1 / data.p).save(tmp_path / "fit")
+    found = ee.load(tmp_path / "fit")
+    with pytest.raises(ee.DataError, match=r"named 'closed'.*a column 'available'"):
+        found.predict(data)
+    new = data.assign(available=data.open)
+    assert_allclose(found.predict(new), found.predict())
+    with pytest.raises(ee.DataError, match=r"named 'p'.*a column 'weights'"):
+        found.shares(new)
+    assert_allclose(found.shares(new.assign(weights=1 / data.p)), found.shares())
+
+
+def test_arrays_trust_a_name_that_the_new_data_confirm(data):
+    found = from_arrays(data, available=data.open, weights=2 * data.p)
+    assert_allclose(found.shares(data[::-1]), found.shares())
+    with pytest.warns(ee.DataWarning, match="is used as it stands"):
+        strangers = found.shares(data[:400].set_axis(range(1000, 1400)))
+    assert_allclose(strangers, found.shares(data[:400]))
+
+
+def test_a_multinomial_logit_from_arrays_finds_its_weights(data):
+    trips = data[data.choice == 1]
+    found = ee.MNLogit(trips["mode"], trips[["hinc"]], weights=1 / trips.p).fit()
+    with pytest.raises(ee.DataError, match="named 'p'"):
+        found.shares(trips)
+    assert_allclose(found.shares(trips.assign(weights=1 / trips.p)), found.shares())
+
+
+def test_a_case_id_that_kept_the_name_of_a_row_number_is_announced(data):
+    data = data.assign(row=range(840))
+    found = ee.ConditionalLogit.from_formula(TRAVEL, data, case=data.row // 4, alt="mode").fit()
+    with pytest.warns(ee.DataWarning, match="Check that 'row' is the id"):
+        found.predict(data)
