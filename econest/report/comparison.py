@@ -25,6 +25,7 @@ from econest.report.table import Table, is_number, label
 
 _DENSITIES = {"probit": 1 / math.sqrt(2 * math.pi), "logit": 0.25, "lpm": 1.0}
 _STARS = (0.1, 0.05, 0.01)
+_COUNTS = ("nobs", "clusters")
 _STATISTICS = {
     "nobs": "Observations",
     "clusters": "Clusters",
@@ -32,6 +33,12 @@ _STATISTICS = {
     "prsquared": "Pseudo R²",
     "rsquared": "R²",
     "rsquared_adj": "Adjusted R²",
+    "fvalue": "F statistic",
+    "f_pvalue": "p-value of F",
+    "llr": "LR statistic",
+    "llr_pvalue": "p-value of LR",
+    "df_model": "Model degrees of freedom",
+    "df_resid": "Residual degrees of freedom",
     "ssr": "Sum of squared residuals",
     "aic": "AIC",
     "bic": "BIC",
@@ -147,8 +154,10 @@ def compare(
         An estimate gets a star for each level that its p-value is below. True means
         ``(0.1, 0.05, 0.01)``.
     stats : list of str, optional
-        The statistics at the foot, such as ``["nobs", "llf", "aic"]``. By default, all that the
-        fits have.
+        The statistics at the foot, from ``nobs``, ``clusters``, ``llf``, ``prsquared``,
+        ``rsquared``, ``rsquared_adj``, ``fvalue``, ``f_pvalue``, ``llr``, ``llr_pvalue``,
+        ``df_model``, ``df_resid``, ``ssr``, ``aic``, ``bic``, ``j`` and ``j_pvalue``. A fit that
+        lacks one gets a blank. By default, the main ones of each fit.
     labels : dict, optional
         Text to show in place of the name of a term or a statistic.
     keep : list of str, optional
@@ -171,10 +180,12 @@ def compare(
     columns = {heading: _estimates(heading, fit, rescale) for heading, fit in fits.items()}
     known = _union(column.index for column in columns.values())
     every_term = _union(map(label, fit.params.index) for fit in fits.values())
-    available = _union(fit.statistics for fit in fits.values())
-    in_order = [key for key in _union([_STATISTICS, available]) if key in available]
-    terms = _select("keep", keep, known)
-    keys = _select("stats", stats, in_order)
+    usual = _union(fit.statistics for fit in fits.values())
+    available = _union([_STATISTICS, usual])
+    terms = known if keep is None else _select("keep", keep, known)
+    keys = _select(
+        "stats", [k for k in available if k in usual] if stats is None else stats, available
+    )
     if not isinstance(labels, Mapping | None):
         raise SpecificationError("labels must be a dict from a name to the text to show for it.")
     _select("labels", list(labels or {}), every_term + available)
@@ -262,10 +273,9 @@ def _union(groups: Iterable[Iterable[str]]) -> list[str]:
     return list(dict.fromkeys(name for group in groups for name in group))
 
 
-def _select(option: str, wanted: str | Sequence[str] | None, known: list[str]) -> list[str]:
-    if wanted is None:
-        return known
-    names = [wanted] if isinstance(wanted, str) else _union([wanted])
+def _select(option: str, wanted: Any, known: list[str]) -> list[str]:
+    several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    names = _union([wanted]) if several else [wanted]
     for name in names:
         if name not in known:
             raise SpecificationError(
@@ -290,13 +300,21 @@ def _cell(x: Any, digits: int, pattern: str = "{}") -> Cell:
     return Cell(pattern.format(text), x)
 
 
+def _statistic(fit: Comparable, key: str) -> float | None:
+    """Return one of a fit's main statistics, or else its attribute of that name, if a number."""
+    if key in (usual := fit.statistics) or key in _COUNTS:
+        return usual.get(key)
+    value = getattr(fit, key, None)
+    return value if is_number(value) else None
+
+
 def _foot(
     fits: Collection[Comparable], keys: list[str], labels: Mapping[str, str], digits: int
 ) -> list[list[Cell]]:
     rows = []
     for key in keys:
-        values = [fit.statistics.get(key) for fit in fits]
-        if key in ("nobs", "clusters"):
+        values = [_statistic(fit, key) for fit in fits]
+        if key in _COUNTS:
             values = [int(x) if x is not None and x % 1 == 0 else x for x in values]
         name = label(labels.get(key, _STATISTICS.get(key, key)))
         rows.append([Cell(name), *(replace(_cell(x, digits), centred=True) for x in values)])

@@ -74,6 +74,11 @@ def for_csv(text: str) -> str:
 
 def for_latex(text: str) -> str:
     """Escape text so that pdfLaTeX sets it without any package."""
+    # TeX would join two hyphens into a dash.
+    return "{}".join(map(_latex_run, re.split("(?<=-)(?=-)", text)))
+
+
+def _latex_run(text: str) -> str:
     letters = re.findall(r".[\u0300-\u036f]*", unicodedata.normalize("NFC", text), re.DOTALL)
     parts = []
     for known, run in itertools.groupby(letters, lambda letter: _latex(letter) is not None):

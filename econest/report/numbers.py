@@ -49,6 +49,8 @@ def format_fixed(x: float, decimals: int, *, most: int, exponent_digits: int) ->
     """
     if not math.isfinite(x):
         return format_number(x)
-    if x != 0 and (not is_moderate(x) or decimals < decimals_for(x, 1)):
+    if x == 0:
+        return f"{0:.{decimals}f}"
+    if not is_moderate(x) or decimals < decimals_for(x, 1):
         return f"{x:.{exponent_digits - 1}e}"
-    return f"{x + 0.0:.{min(decimals, decimals_for(x, most))}f}"
+    return f"{x:.{min(decimals, decimals_for(x, most))}f}"

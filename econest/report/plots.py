@@ -59,12 +59,14 @@ def intervals(
     upper: ArrayLike,
     *,
     xlabel: str = "",
+    label: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw estimates with their intervals, the first on top, against a line at zero.
 
     A second call on the same Axes takes the next colour and sets its points just below those of
-    the same name.
+    the same name. A legend then shows each call's ``label``, or else its ``xlabel``, and the axis
+    keeps only a name that they share.
     """
     ax = axes(ax, height=min(1.2 + 0.3 * len(estimates), 30.0))
     earlier = _count(ax, "estimates")
@@ -78,10 +80,24 @@ def intervals(
         ax.axvline(0, color=GUIDE, linewidth=0.8, zorder=1)
     color = COLORS[earlier % len(COLORS)]
     ax.hlines(rows, _floats(lower), _floats(upper), color=color, linewidth=1.5)
-    ax.plot(_floats(estimates), rows, "osD^"[earlier % 4], color=color, ms=4.5, gid="estimates")
+    ax.plot(
+        _floats(estimates),
+        rows,
+        "osD^"[earlier % 4],
+        color=color,
+        markersize=4.5,
+        gid="estimates",
+        label=_legend_entry(xlabel if label is None else label),
+    )
     ax.set_yticks(range(len(ticks)), ticks)
     ax.set_ylim(len(ticks) - 0.4 + 0.18 * earlier, -0.6)
-    return _name_axes(ax, xlabel, "")
+    if not earlier:
+        return _name_axes(ax, xlabel, "")
+    if ax.get_xlabel() != plain(xlabel):
+        ax.set_xlabel("")
+    # Intervals fill the panel, so the legend stands above it.
+    _legend(ax, loc="lower left", bbox_to_anchor=(0, 1), fontsize="small")
+    return ax
 
 
 def curve(

@@ -44,13 +44,20 @@ class Summary(Document):
     ) -> None:
         self.title = one_line(title)
         self.facts = dict(facts or {})
-        self.tables = tuple(tables)
+        self._body = tuple(tables)
         self.notes = tuple(map(one_line, notes))
+
+    @property
+    def tables(self) -> tuple[Table, ...]:
+        """The facts, if any, as a table, and then the others: a fit's estimates are at 1."""
+        facts = [[Cell(name), cell] for name, cell in self._cells()]
+        head = [Table([[Cell(), Cell("value")], *facts], self.title)] if facts else []
+        return (*head, *self._body)
 
     def as_text(self) -> str:
         """Return plain text for a fixed-width font."""
         long, pairs = self._arrange()
-        tables = [table.as_text() for table in self.tables]
+        tables = [table.as_text() for table in self._body]
         halves = [max((_width(pair[side]) for pair in pairs), default=0) for side in (0, 1)]
         needed = [len(table.rpartition("\n")[2]) for table in tables]
         needed += [sum(halves) + _GUTTER, display_width(self.title), *map(_width, long)]
@@ -59,7 +66,7 @@ class Summary(Document):
         halves = [halves[0] + spare // 2, halves[1] + spare - spare // 2]
 
         # A table's own top rule underlines a title that stands right above it.
-        ruled = not self.facts and self.tables and not self.tables[0].title
+        ruled = not self.facts and self._body and not self._body[0].title
         head = _wrap(self.title, width) + ([] if ruled or not self.title else ["=" * width])
         for name, cell in long:
             head += _wrap(f"{name}: {cell.text}", width, indent=4)
@@ -76,7 +83,7 @@ class Summary(Document):
         rows += [_html_fact(left) + _html_fact(right) for left, right in pairs]
         facts = "\n".join(f"<tr>{row}</tr>" for row in rows)
         parts = [f'<table style="max-width:52em;margin:6px 0">\n{facts}\n</table>'] if rows else []
-        parts += [table.as_html() for table in self.tables]
+        parts += [table.as_html() for table in self._body]
         style = "font-size:90%;max-width:52em"
         parts += [f'<div style="{style}">{for_html(note)}</div>' for note in self.notes]
         return html_block(self.title, parts)
@@ -84,14 +91,14 @@ class Summary(Document):
     def as_latex(self) -> str:
         r"""Return LaTeX for the body of a document that has ``\usepackage{booktabs}``."""
         long, pairs = self._arrange()
-        parts = [rf"\textbf{{{for_latex(self.title)}}}"] if self.title else []
+        parts = [rf"\textbf{{{for_latex(self.title)}}}\par\nopagebreak"] if self.title else []
         if long:
             parts.append(_latex_paragraphs([f"{name}: {cell.text}" for name, cell in long]))
         if pairs:
             rows = [" & ".join(map(_latex_fact, pair)) + r" \\" for pair in pairs]
             parts.append("\n".join([r"\begin{tabular}{lr@{\qquad}lr}", *rows, r"\end{tabular}"]))
         # A table wider than the text spreads evenly into both margins.
-        parts += [f"\\centerline{{%\n{table.as_latex()}}}" for table in self.tables]
+        parts += [f"\\centerline{{%\n{table.as_latex()}}}" for table in self._body]
         if self.notes:
             parts.append(_latex_paragraphs(self.notes, r"\footnotesize"))
         body = "\n\n\\smallskip\n".join(parts)
@@ -101,14 +108,14 @@ class Summary(Document):
         """Return Markdown, with pipe tables."""
         facts = [f"- {for_markdown(f'{name}: {cell.text}')}" for name, cell in self._cells()]
         parts = [f"**{for_markdown(self.title)}**" if self.title else "", "\n".join(facts)]
-        parts += [table.as_markdown() for table in self.tables]
+        parts += [table.as_markdown() for table in self._body]
         return "\n\n".join(filter(None, [*parts, *map(for_markdown, self.notes)]))
 
     def as_csv(self) -> str:
         """Return CSV, with numbers unrounded and an apostrophe before text like ``=1+1``."""
         head = [[Cell(self.title)]] if self.title else []
         head += [[Cell(name), cell] for name, cell in self._cells()]
-        parts = [layout.comma_separated(head), *(table.as_csv() for table in self.tables)]
+        parts = [layout.comma_separated(head), *(table.as_csv() for table in self._body)]
         parts.append(layout.comma_separated([Cell(note)] for note in self.notes))
         return "\n".join(filter(None, parts))
 

@@ -68,6 +68,11 @@ class Table(Document):
         columns = [_column(list(column), digits) for _, column in frame.items()]
         return _assemble(frame, columns, title)
 
+    @property
+    def data(self) -> list[list[str]]:
+        """The text of each cell, row by row, as in statsmodels' tables."""
+        return [[cell.text for cell in row] for row in self.cells]
+
     def as_text(self) -> str:
         """Return plain text for a fixed-width font."""
         lines = layout.text_lines(self.cells, self._left(), self.rules)

@@ -98,6 +98,7 @@ def test_csv_holds_unrounded_numbers():
         ([fit("GMM", 1, {"a": 1.0}, index_scale=None)], {"rescale": "logit"}, "'GMM' cannot"),
         ([LPM], {"rescale": "tobit"}, "Use one of"),
         ([LPM], {"keep": ["edu"]}, "Did you mean 'educ'"),
+        ([LPM], {"keep": 3}, "keep names 3"),
         ([LPM], {"labels": {"edu": "x"}}, "Did you mean 'educ'"),
         ([LPM], {"stats": ["nob"]}, "Did you mean 'nobs'"),
         ([LPM], {"stars": [5]}, "between 0 and 1"),

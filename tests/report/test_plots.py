@@ -66,3 +66,11 @@ def test_without_matplotlib_the_error_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(EconestError, match=r"econest\[plot\]"):
         plots.axes()
+
+
+def test_overlaid_intervals_are_told_apart():
+    ax = plots.intervals(pd.Series({"a": 1.0}), [0], [2], xlabel="Probit")
+    assert ax.get_legend() is None and ax.get_xlabel() == "Probit"
+    plots.intervals(pd.Series({"a": 2.0}), [1], [3], xlabel="Logit", ax=ax)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == ["Probit", "Logit"]
+    assert not ax.get_xlabel()

@@ -59,6 +59,10 @@ def test_latex_compiles_with_booktabs_alone(tmp_path):
     assert r"a\_b \& 5\%" in source and r"\chi" in source
 
 
+def test_latex_keeps_hyphens_apart():
+    assert "a-{}-{}-b" in Summary("a---b").as_latex()
+
+
 def test_an_object_shows_as_its_summary():
     class Fit(Displayed):
         def summary(self):

@@ -83,3 +83,8 @@ def test_a_limit_near_zero_stays_in_its_column():
 def test_percentages_are_set_flush_right():
     lines = Table.from_frame(pd.DataFrame({"correct": ["5.0%", "63.1%"]})).as_text().splitlines()
     assert len({len(line) for line in lines}) == 1
+
+
+def test_a_zero_has_the_decimals_of_its_column():
+    cells = Table.from_frame(pd.DataFrame({"a": [0.0, 0.00294981]})).data
+    assert cells == [["", "a"], ["0", "0.00000000"], ["1", "0.00294981"]]
