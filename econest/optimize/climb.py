@@ -11,7 +11,7 @@ from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.linalg import Cholesky, solve_modified
 from econest.numerics.types import Array
 from econest.optimize.optimizer import Stop
-from econest.optimize.problem import Problem
+from econest.optimize.problem import Problem, rounding
 
 _SHORTEST = 2.0**-60
 
@@ -86,8 +86,7 @@ class Climber:
             criterion = gain / problem.noise(x, here.value)
             if iteration:
                 problem.record(x, here.value, step=length, criterion=criterion, note=note)
-            lost = gain <= 1e-29 * float(x**2 @ np.abs(matrix.diagonal()))
-            if criterion <= ask or lost:
+            if criterion <= ask or gain <= rounding(x, matrix):
                 distance = problem.distance(x)
                 if distance <= aim or gain == 0:
                     return Stop(x, "the gradient vanished")

@@ -18,6 +18,12 @@ from econest.optimize.history import Log
 TOLERANCE = 1e-6
 """The default distance from the optimum, in standard errors, that counts as convergence."""
 
+_ROUNDING = 1e-29
+"""The square of the relative error that a few roundings leave."""
+
+_SLIGHT = 0.1
+"""The distance, in standard errors, that counts as convergence where rounding may explain it."""
+
 Ranges = Mapping[str, tuple[float, float]]
 
 
@@ -72,6 +78,11 @@ def typical_sizes(curvature: Array, params: Array) -> Array:
     usable = np.isfinite(diagonal) & (diagonal > 1e-300)
     fallback = np.where(params == 0, 1.0, np.abs(params))
     return np.where(usable, 1 / np.sqrt(np.where(usable, diagonal, 1.0)), fallback)
+
+
+def rounding(x: Array, curvature: Array) -> float:
+    """Return the largest gain g'M⁻¹g that could come from rounding the parameters."""
+    return _ROUNDING * float(x**2 @ np.abs(curvature.diagonal()))
 
 
 class Problem:
@@ -205,7 +216,8 @@ class Problem:
     def distance(self, x: Array) -> float:
         """Return the distance to the optimum in standard errors, by one Newton step.
 
-        This is the test that decides convergence, whatever the optimizer.
+        This is the test that decides convergence, whatever the optimizer. It is zero where the
+        step is lost in rounding.
         """
         here = self.evaluate(x, self.model.bread)
         if not here.finite:
@@ -217,16 +229,41 @@ class Problem:
         factor = Cholesky.of(curvature)
         step = factor.solve(gradient) if factor else solve_modified(curvature, gradient)
         gain = float(gradient @ step)
-        # An exact fit has no standard errors: there, stop when the step is lost in rounding.
-        if gain <= 1e-29 * float(x[keep] ** 2 @ np.abs(curvature.diagonal())):
+        if self._fixed_unit:
+            scale = self.scale[keep] / self.unit
+            meat = np.asarray(self._yardstick(self.working(x), here.value * self.unit))
+            meat = meat[keep][:, keep] * scale * scale[:, None]
+            noise = _unit(meat, curvature)
+            squared = float(gradient @ solve_modified(meat + 1e-8 * noise * curvature, gradient))
+        else:
+            noise = self.noise(x, here.value)
+            squared = gain / noise
+        if gain <= rounding(x[keep], curvature) and (
+            squared <= _SLIGHT**2 or self._only_rounding(x, here, keep, step, noise)
+        ):
             return 0.0
-        if not self._fixed_unit:
-            return float(np.sqrt(gain / self.noise(x, here.value)))
-        scale = self.scale[keep] / self.unit
-        meat = np.asarray(self._yardstick(self.working(x), here.value * self.unit))
-        meat = meat[keep][:, keep] * scale * scale[:, None]
-        meat = meat + 1e-8 * _unit(meat, curvature) * curvature
-        return float(np.sqrt(gradient @ solve_modified(meat, gradient)))
+        return float(np.sqrt(squared))
+
+    def _only_rounding(
+        self, x: Array, here: Evaluation, keep: Array, step: Array, noise: float
+    ) -> bool:
+        """Tell whether a step is rounding alone, though it is not slight in standard errors.
+
+        So it is in an exact fit, whose errors are rounding too, and where only parameters that
+        have run out of digits would move. One such parameter is no excuse for the others.
+        """
+        curvature = here.curvature[keep][:, keep]
+        # The curvature overstates a parameter that acts through its last digits, as δ does in
+        # 1 − δ, so the rounding in one observation is measured by moving the largest.
+        largest = np.flatnonzero(keep)[np.argmax(x[keep] ** 2 * np.abs(curvature.diagonal()))]
+        move = 1e-6 * x * (np.arange(len(x)) == largest)
+        fall = here.value - max(self.value(x + move), self.value(x - move))
+        grain = _ROUNDING * 2e12 * fall / self.model.nobs if fall < np.inf else 0.0
+        if noise <= grain:
+            return True
+        inverse = np.array([solve_modified(curvature, axis) for axis in np.eye(len(step))])
+        slight = step**2 <= max(_SLIGHT**2 * noise, grain) * inverse.diagonal()
+        return bool((slight | (np.abs(step) <= 1e-15 * np.abs(x[keep]))).all())
 
     def box(self, ranges: Ranges | None) -> tuple[Array, Array]:
         """Return the corners of a search region, in the user's parameters.
