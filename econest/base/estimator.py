@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
 from types import MappingProxyType
 from typing import Any, Self
 
@@ -13,7 +12,7 @@ import numpy as np
 from econest.base.results import Results
 from econest.base.specification import Specification, lists_options
 from econest.data.sample import Sample
-from econest.errors import DataError, EconestError, SpecificationError, suggest
+from econest.errors import DataError, EconestError, SpecificationError
 from econest.inference.covariance import Request
 from econest.inference.hypotheses import Hypothesis, read_hypothesis
 from econest.inference.solution import Draw, Sandwich, Scorer, Solution
@@ -22,12 +21,11 @@ from econest.numerics.blocks import Block, Rows
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds, read_bounds
 from econest.optimize.driver import Settings, maximize
 from econest.optimize.methods import Method
 from econest.optimize.problem import Passes
 from econest.optimize.start import read_start
-
-Bounds = Mapping[str, tuple[float | None, float | None]]
 
 
 class ExtremumEstimator:
@@ -97,7 +95,7 @@ class ExtremumEstimator:
         named: Any = params
         start = list(dict(named).values()) if hasattr(named, "keys") else np.zeros(len(named))
         self._start = self.as_params(start)
-        self.lower, self.upper = _read_bounds(bounds, self.param_names)
+        self.lower, self.upper = read_bounds(bounds, self.param_names)
 
     def __repr__(self) -> str:
         return f"<{self.title}: {self.nobs:,} observations, {len(self.param_names)} parameters>"
@@ -398,26 +396,3 @@ class ExtremumEstimator:
         if cov_type is None and not options:
             return self.default_covariance()
         return Request.read(self, cov_type or self.default_covariance().name, options)
-
-
-def _read_bounds(bounds: Bounds | None, names: Sequence[str]) -> tuple[Array, Array]:
-    lower, upper = np.full(len(names), -np.inf), np.full(len(names), np.inf)
-    if bounds is not None and not isinstance(bounds, Mapping):
-        raise SpecificationError("bounds must be a dict such as {'sigma': (0, None)}.")
-    for name, ends in (bounds or {}).items():
-        if name not in names:
-            raise SpecificationError(
-                f"bounds names {name!r}, not a parameter. {suggest(name, names)}"
-            )
-        position = names.index(name)
-        pair = isinstance(ends, tuple | list | np.ndarray) and len(ends) == 2
-        pair = pair and all(end is None or isinstance(end, Real) for end in ends)
-        if pair:
-            lower[position] = -np.inf if ends[0] is None else ends[0]
-            upper[position] = np.inf if ends[1] is None else ends[1]
-        if not pair or not lower[position] < upper[position]:
-            raise SpecificationError(
-                f"The bounds of {name!r} must be (low, high) with low < high, or None for an open "
-                f"end, not {ends!r}. To fix a parameter, use constraints='{name} = ...'."
-            )
-    return lower, upper

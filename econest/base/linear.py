@@ -15,12 +15,13 @@ from econest.base.estimator import ExtremumEstimator
 from econest.base.mean import MeanEstimator
 from econest.base.response import ResponseResults, new_rows
 from econest.base.specification import constructor
+from econest.data.added import with_added
 from econest.data.arrays import read_arrays
 from econest.data.collinearity import examine
 from econest.data.formula import parse_terms, split_formula
 from econest.data.outcomes import numeric_outcome
 from econest.data.partitions.sample import lazily
-from econest.data.reading import read_frame, with_added
+from econest.data.reading import read_frame
 from econest.data.sample import Sample
 from econest.errors import SpecificationError, check_choice, listing
 from econest.inference.effects.columns import Margins, column_plan

@@ -9,7 +9,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from econest.base.estimator import Bounds, ExtremumEstimator
+from econest.base.estimator import ExtremumEstimator
 from econest.base.moment_results import MomentResults
 from econest.base.results import Results
 from econest.base.weighting import Weighting
@@ -23,6 +23,7 @@ from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.linalg import Cholesky, symmetric
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 from econest.optimize.driver import Settings
 from econest.optimize.history import joined
 

@@ -12,7 +12,8 @@ from econest.data.columns import as_numbers, check_finite, read_column
 from econest.data.frames import align, along_rows, find_column, is_frame, snapshot
 from econest.data.predictors import Predictors
 from econest.data.recipe import Recipe
-from econest.data.sample import Sample, Selection, checksum, weight_columns
+from econest.data.sample import Sample, checksum
+from econest.data.selection import Selection, weight_columns
 from econest.data.variables import slot
 from econest.errors import DataError
 from econest.numerics.blocks import Rows

@@ -11,14 +11,15 @@ import pandas as pd
 
 from econest.data import columns
 from econest.data.binding import Binder
+from econest.data.coding import code_terms
 from econest.data.columns import Values
 from econest.data.factors import Factor
 from econest.data.formula import Terms, parse_outcome
 from econest.data.portable import ByValue
 from econest.data.predictors import Predictors
-from econest.data.recipe import Recipe, code_terms
-from econest.data.sample import Selection
+from econest.data.recipe import Recipe
 from econest.data.scope import current_scope
+from econest.data.selection import Selection
 from econest.data.variables import Variable, read_variable, slot
 from econest.errors import DataWarning, SpecificationError, warn
 from econest.numerics.blocks import Block
@@ -59,7 +60,7 @@ class Inputs:
         frame: pd.DataFrame,
         designs: Mapping[str, Terms],
         outcome: str | None,
-        numeric: Iterable[tuple[str, str, int]] = (),
+        numeric: Iterable[Variable] = (),
         labels: Sequence[str] = (),
     ) -> Inputs:
         """Find what each name stands for; the arguments are those of `read_frame`."""
@@ -71,7 +72,7 @@ class Inputs:
                 f"The outcome {outcome!r} is also on the right of the formula. Remove it there."
             )
         factors = {code: binder.bind(code) for code in dict.fromkeys([*left, *codes])}
-        plain = tuple(Variable(*variable) for variable in numeric)
+        plain = tuple(numeric)
         found = [variable for factor in factors.values() for variable in factor.variables]
         used = tuple(dict.fromkeys([*found, *plain, *map(Variable.of, labels)]))
         return cls(designs, factors, next(iter(left), None), plain, used, ByValue(binder.borrowed))

@@ -16,7 +16,8 @@ from econest.data.arrays import private
 from econest.data.columns import check_text, is_factor, read_column
 from econest.data.frames import align, is_frame, read_subset, snapshot, unknown_column
 from econest.data.portable import ByValue
-from econest.data.sample import Sample, Selection, weight_columns
+from econest.data.sample import Sample
+from econest.data.selection import Selection, weight_columns
 from econest.errors import DataError, DataWarning, EconestError, SpecificationError, listing, warn
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.types import Array

@@ -14,7 +14,7 @@ from econest.numerics.types import Array
 
 
 class Variable(NamedTuple):
-    """A column, perhaps lagged. Its key names it in effects and in blocks."""
+    """A column at a lag (negative for a lead). Its key names it in effects and in blocks."""
 
     key: str
     column: str

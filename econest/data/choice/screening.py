@@ -15,7 +15,7 @@ from econest.data.choice.cases import (
 )
 from econest.data.columns import as_numbers, read_column
 from econest.data.frames import read_subset
-from econest.data.sample import Selection, weight_columns
+from econest.data.selection import Selection, weight_columns
 from econest.errors import DataError
 from econest.numerics.types import Array
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from econest.data.expression import calculus, structure
 from econest.data.expression.graph import Node, in_order
-from econest.data.expression.parse import Variable, parse
+from econest.data.expression.parse import parse
 from econest.data.expression.program import Program, SecondDerivatives
+from econest.data.variables import Variable
 from econest.errors import DataError, DataWarning, SpecificationError, listing, suggest, warn
 from econest.numerics.limits import limit
 from econest.numerics.types import Array

@@ -12,6 +12,7 @@ from econest.data.expression.graph import Graph, Node
 from econest.data.expression.operations import BINARY, INDICATORS, UNARY
 from econest.data.expression.stable import build
 from econest.data.expression.text import QUOTED
+from econest.data.variables import Variable
 from econest.errors import SpecificationError, suggest
 from econest.numerics.limits import check_limit
 
@@ -40,14 +41,6 @@ _SYNTAX = (
     "Use numbers, names, + - * / **, comparisons, round brackets and functions such as exp(x). "
     "Write each product with *, and put backticks around a name that has spaces or symbols."
 )
-
-
-class Variable(NamedTuple):
-    """A column at a lag (negative for a lead), and its key among the values to evaluate on."""
-
-    key: str
-    column: str
-    lag: int
 
 
 class UnknownName(SpecificationError):
@@ -278,7 +271,7 @@ class _Reader:
                 + suggest(name, [*self.positions, *self.columns]),
                 name,
             )
-        variable = Variable(f"lag({name}, {lag})" if lag else name, name, lag)
+        variable = Variable.of(name, lag)
         if self.variables.setdefault(variable.key, variable) != variable:
             raise self.error(
                 f"uses {variable.key!r} both as a column and as a lag", "Rename that column."

@@ -23,8 +23,9 @@ from econest.data.partitions.digests import distinct, lean, united
 from econest.data.partitions.reading import Reader, bind, kept, read_partitions, survey
 from econest.data.partitions.sample import PartitionedSample, same_outcomes
 from econest.data.predictors import Predictors
-from econest.data.sample import Sample, Selection, read_ids
+from econest.data.sample import Sample, read_ids
 from econest.data.scope import sealed
+from econest.data.selection import Selection
 from econest.errors import DataError, listing
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.partitioned import PLACE, Elsewhere, PartitionedRows

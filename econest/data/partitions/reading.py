@@ -17,13 +17,13 @@ from econest.data.binding import Binder
 from econest.data.columns import Values
 from econest.data.factors import Factor
 from econest.data.formula import Terms
-from econest.data.frames import along_rows, read_subset
+from econest.data.frames import along_rows, find_column, read_subset
 from econest.data.inputs import Inputs
 from econest.data.partitions.digests import common_levels, distinct, lean, united
 from econest.data.partitions.learning import MissingArgument, learn
 from econest.data.partitions.sample import PartitionedSample
-from econest.data.sample import Selection, no_rows_error, weight_columns
 from econest.data.scope import Scope
+from econest.data.selection import Selection, no_rows_error, weight_columns
 from econest.data.variables import slot
 from econest.errors import DataError, check_choice
 from econest.numerics.blocks import BLOCK_ROWS, Block, Rows
@@ -247,6 +247,7 @@ def bind(
             "it is one number, compute it first."
         )
     for variable in inputs.used:
+        find_column(header, variable.column)
         if variable.lag:
             raise needs_memory(
                 variable.key, "Make the lag a column first, as in ddf.assign(x1=ddf['x'].shift(1))."

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from econest.base.estimator import Bounds, ExtremumEstimator
+from econest.base.estimator import ExtremumEstimator
 from econest.base.likelihood import LikelihoodModel
 from econest.base.results import Results
 from econest.data.choice.formula import as_formula, with_terms
@@ -29,6 +29,7 @@ from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 from econest.optimize.driver import Settings, maximize
 from econest.optimize.problem import Passes
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from econest.base.estimator import Bounds
 from econest.base.likelihood import LikelihoodModel
 from econest.base.specification import constructor
 from econest.data.portable import UserFunction
 from econest.models.custom.objective import UserObjective
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 
 Function = Callable[[Array, Any], Any]
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from econest.base.estimator import Bounds, ExtremumEstimator
+from econest.base.estimator import ExtremumEstimator
 from econest.base.mean import MeanEstimator
 from econest.base.specification import constructor
 from econest.data.expression import Expression, split_top_level
@@ -35,6 +35,7 @@ from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.linalg import symmetric
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 from econest.optimize.driver import Settings
 from econest.optimize.start import read_start
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.base.estimator import Bounds
 from econest.base.moments import MomentEstimator
 from econest.base.results import Results
 from econest.base.specification import constructor
@@ -31,6 +30,7 @@ from econest.models.gmm.results import GMMResults
 from econest.numerics import derivatives
 from econest.numerics.linalg import Cholesky, unit_diagonal
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 
 
 class DistanceResults(GMMResults):

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.base.estimator import Bounds
 from econest.base.specification import constructor
 from econest.data.columns import as_numbers, read_column
 from econest.data.frames import find_column, read_subset, snapshot
@@ -16,6 +15,7 @@ from econest.errors import DataError, DataWarning, SpecificationError, check_cou
 from econest.models.gmm.moment_function import read_start_names
 from econest.models.gmm.nonlinear import NonlinearIV
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 
 
 class EulerEquation(NonlinearIV):

@@ -11,7 +11,6 @@ from typing import Any, Self
 import numpy as np
 from scipy import linalg
 
-from econest.base.estimator import Bounds
 from econest.base.moments import MomentEstimator
 from econest.base.specification import constructor
 from econest.base.weighting import Weighting
@@ -22,6 +21,7 @@ from econest.numerics.blocks import Block
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.linalg import Cholesky, dependent_columns, triangular, unit_diagonal
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 from econest.optimize.driver import Settings
 
 

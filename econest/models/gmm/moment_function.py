@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.base.estimator import Bounds
 from econest.base.moments import MomentEstimator
 from econest.base.results import Results
 from econest.base.specification import constructor
@@ -25,6 +24,7 @@ from econest.numerics import derivatives
 from econest.numerics.blocks import Block
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 from econest.optimize.driver import Settings
 from econest.optimize.start import read_start
 

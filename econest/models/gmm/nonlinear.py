@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.base.estimator import Bounds
 from econest.base.response import ResponseResults
 from econest.base.results import Results
 from econest.base.specification import constructor, lists_options
@@ -20,7 +19,7 @@ from econest.data.formula import parse_terms
 from econest.data.frames import snapshot
 from econest.data.predictors import Predictors
 from econest.data.reading import read_frame
-from econest.data.variables import Variable, slot
+from econest.data.variables import slot
 from econest.errors import IdentificationError, SpecificationError, listing
 from econest.inference.effects.surface import FunctionSurface, Surface
 from econest.models.custom.reading import on_rows, read_expression
@@ -29,6 +28,7 @@ from econest.models.gmm.moment_function import read_start_names
 from econest.models.gmm.results import InstrumentedResults
 from econest.numerics.blocks import Block
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 
 
 class RegressionIVResults(InstrumentedResults, ResponseResults):
@@ -144,7 +144,7 @@ class NonlinearIV(InstrumentedModel):
         sample = replace(sample, predictors=Predictors())
         if len(sides) == 1 and len(sides[0]) == 2:
             self._mean = Expression(sides[0][1], names, frame.columns)
-            predictors = Predictors(numeric=tuple(Variable(*v) for v in self._mean.variables))
+            predictors = Predictors(numeric=self._mean.variables)
             sample = replace(sample, predictors=predictors, outcome_name=sides[0][0].strip())
             self.results_class = RegressionIVResults
         self._adopt(start, sample, layout, weighting, bounds)

@@ -17,8 +17,8 @@ from econest.data.frames import is_frame, snapshot
 from econest.data.outcomes import numeric_outcome
 from econest.data.portable import UserFunction
 from econest.data.reading import read_frame
-from econest.data.sample import Sample, Selection
-from econest.data.variables import Variable
+from econest.data.sample import Sample
+from econest.data.selection import Selection
 from econest.errors import SpecificationError
 from econest.models.custom.reading import on_rows
 from econest.numerics.blocks import Block
@@ -36,7 +36,7 @@ def expression_sample(
     sample = read_frame(frame, numeric=[*mean.variables, *outcome.variables], **options)
     sample = replace(
         sample.derive("endog", lambda block: on_rows(outcome, np.empty(0), block)[0]),
-        predictors=replace(sample.predictors, numeric=tuple(Variable(*v) for v in mean.variables)),
+        predictors=replace(sample.predictors, numeric=mean.variables),
         outcome_name=name,
     )
     if np.isfinite(sample.rows.sum(lambda block: block["endog"].sum())):

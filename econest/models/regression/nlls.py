@@ -10,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from econest.base.estimator import Bounds
 from econest.base.least_squares import LeastSquaresModel, LeastSquaresResults
 from econest.base.results import Results
 from econest.base.specification import constructor
@@ -27,6 +26,7 @@ from econest.models.regression.differences import Differences
 from econest.models.regression.means import FunctionMean, as_table, expression_sample
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 from econest.optimize.separable import ProfiledLM
 
 _LONG_ROWS = 32_768

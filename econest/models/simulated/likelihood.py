@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from econest.base.estimator import Bounds, ExtremumEstimator
+from econest.base.estimator import ExtremumEstimator
 from econest.base.likelihood import LikelihoodModel, LikelihoodResults
 from econest.base.results import Results
 from econest.base.simulation import SimulationMeasures
@@ -20,6 +20,7 @@ from econest.models.simulated.simulator import UserSimulator
 from econest.numerics.blocks import Block
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 from econest.optimize.driver import Settings
 
 

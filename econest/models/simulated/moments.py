@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from econest.base.estimator import Bounds
 from econest.base.moment_results import MomentResults
 from econest.base.moments import MomentEstimator
 from econest.base.results import Results
@@ -25,6 +24,7 @@ from econest.numerics.evaluation import Need
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.linalg import solve_modified
 from econest.numerics.types import Array
+from econest.optimize.bounds import Bounds
 from econest.optimize.driver import Settings
 from econest.optimize.gradient import GaussNewton
 from econest.optimize.optimizer import Optimizer, Stop

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from econest.data.expression import Expression, UnknownName, Variable, split_top_level
+from econest.data.expression import Expression, UnknownName, split_top_level
+from econest.data.variables import Variable
 from econest.errors import DataError, DataWarning, EconestError, SpecificationError
 from econest.numerics.limits import limits
 
