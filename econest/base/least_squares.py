@@ -157,21 +157,8 @@ class LeastSquaresModel(MeanEstimator):
         return FunctionSurface(partial(self.linearised, params), block)
 
     def pilot_rows(self, most: int) -> Block:
-        """Return all the rows as one block or, if they are over twice ``most``, about that many."""
-        rows = self.rows
-        share = most / rows.size if rows.size > 2 * most and rows.block_size else 1.0
-
-        def some(block: Block) -> Block:
-            # Steps of the golden ratio do not resonate with any period in the order of the rows.
-            places = (np.arange(np.ceil(share * block.size)) + 0.5) * 0.6180339887498949 % 1
-            return block.take(np.unique((places * block.size).astype(int))) if share < 1 else block
-
-        parts = list(rows.map(some))
-        if len(parts) == 1:
-            return parts[0]
-        numeric = [name for name in parts[0] if isinstance(parts[0][name], np.ndarray)]
-        arrays = {name: np.concatenate([part[name] for part in parts]) for name in numeric}
-        return Block(arrays, 0, sum(part.size for part in parts))
+        """Return about so many rows, on which an optimizer can try things out."""
+        return self.rows.pilot(most)
 
     def residuals(self, params: Array, block: Block) -> Array:
         """Return y − φ for each row of a block."""

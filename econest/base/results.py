@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any, ClassVar, Self
 
@@ -263,8 +263,7 @@ class Results(Testable):
 
     def _warnings(self) -> list[str]:
         """Return what is wrong with the estimate itself: warned of once, and in the summary."""
-        pinned = np.array(self._names)[self._solution.pinned]
-        bound = [name for name in self.optimization.active_bounds if name not in pinned]
+        bound = self._unpinned(self.optimization.active_bounds)
         if not bound:
             return []
         return [
@@ -300,13 +299,18 @@ class Results(Testable):
             notes.append("Each observation's objective is weighted.")
         return [*notes, *self.model.sample.notes(), *self._warnings(), *self._covariance.notes]
 
+    def _unpinned(self, names: Iterable[str]) -> list[str]:
+        """Return those of some parameters that the constraints leave free to move."""
+        pinned = set(np.array(self._names)[self._solution.pinned])
+        return [name for name in names if name not in pinned]
+
     def _slope_test(self, slopes: Sequence[str]) -> Test | None:
         """Return the Wald test that the slopes are all zero, or None where it cannot be made."""
-        free = [p for p in self._positions(slopes) if not self._solution.pinned[p]]
+        free = self._unpinned(slopes)
         if not free or not self.converged or len(free) != self.df_model:
             return None
         try:
-            return self._wald(Affine(np.eye(len(self._names))[free], np.zeros(len(free)), slopes))
+            return self._wald(Affine.fixing(self._names, free))
         except SpecificationError:
             return None
 

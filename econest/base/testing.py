@@ -106,12 +106,9 @@ class Testable(Estimates):
         self._information(information)
         if add is not None and hypothesis is None:
             larger, params, added = solution.model.extended(solution.params, add)
-            names, size = larger.param_names, len(params)
-            new = np.isin(names, added)
-            tested = Affine(np.eye(size)[new], np.zeros(len(added)), [f"{n} = 0" for n in added])
-            kept = (
-                solution.restriction.through(np.eye(size)[~new]) if solution.restriction else None
-            )
+            tested = Affine.fixing(larger.param_names, added)
+            old = np.eye(len(params))[~np.isin(larger.param_names, added)]
+            kept = solution.restriction.through(old) if solution.restriction else None
             under = Solution.at(larger, params, combine(kept, tested))
             return self._lm(under, kept, tested, information, super()._cautions(tested))
         if add is None and hypothesis is not None:
@@ -179,9 +176,7 @@ class Testable(Estimates):
                 notes[0] + " Check that they are, or pass the restriction as a string.",
                 InferenceWarning,
             )
-        zeros = Affine(
-            np.eye(len(large._names))[large._positions(extra)], np.zeros(len(extra)), extra
-        )
+        zeros = Affine.fixing(large._names, extra)
         notes += classical.boundary_caution(larger.model, zeros, larger.params) if extra else ()
         imposed = list(smaller.restriction.labels) if smaller.restriction else []
         null = ", ".join([*imposed, *([f"no role for {', '.join(extra)}"] if extra else [])])

@@ -46,7 +46,7 @@ def examine(
         raise DataError(f"The squares of {listing(huge)} overflow. Rescale them.")
     basis, dependent, kept = None, {}, np.arange(len(names))
     if not Cholesky.of(gram, least=1e-6):
-        root = _triangular_root(rows, design)
+        root = rows.root(lambda block: (block[design].T * np.sqrt(block.weight)).T)
         tolerance = np.full(len(names), 1e-11)
         if rounding:
             sums = rows.sum(lambda block: block.total(block[design]))
@@ -67,14 +67,6 @@ def examine(
             explained = np.sum((sums @ basis) ** 2) / rows.total_weight
         constant = bool(explained > (1 - 1e-10) * rows.total_weight)
     return Geometry(gram, dependent, basis, constant)
-
-
-def _triangular_root(rows: Rows, design: str) -> Array:
-    """Return R of the weighted design's QR decomposition, block by block."""
-    return rows.reduce(
-        lambda block: triangular((block[design].T * np.sqrt(block.weight)).T),
-        lambda *two: triangular(np.vstack(two)),
-    )
 
 
 def collinear_error(dependent: dict[int, list[int]], names: Sequence[str]) -> IdentificationError:

@@ -10,6 +10,7 @@ import pandas as pd
 from econest.data.columns import Values, is_factor, read_column
 from econest.data.frames import find_column
 from econest.data.periods import check_consecutive, check_oldest_first
+from econest.numerics.blocks import VARIABLE
 from econest.numerics.types import Array
 
 
@@ -28,7 +29,7 @@ class Variable(NamedTuple):
 
 def slot(key: str) -> str:
     """Return the name under which a block holds a variable, apart from the model's own arrays."""
-    return f"${key}"
+    return VARIABLE + key
 
 
 def read_variable(frame: pd.DataFrame, variable: Variable) -> tuple[Values, Array | None]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +14,7 @@ from econest.inference.statistic import Test
 from econest.numerics import derivatives
 from econest.numerics.blocks import Block
 from econest.numerics.limits import check_limit
-from econest.numerics.linalg import dependent_columns, triangular
+from econest.numerics.linalg import dependent_columns
 from econest.numerics.parallel import run_jobs
 from econest.numerics.seeds import stream
 from econest.numerics.types import Array
@@ -40,11 +39,10 @@ def _columns(solution: Solution, block: Block) -> Array:
 def _statistic(solution: Solution, centre: Array | float = 0.0) -> tuple[float, int]:
     """Return n R² from regressing ones on the scores and indicators, and the indicators' rank."""
 
-    def root(block: Block) -> Array:
-        columns = (_columns(solution, block) - centre).T * np.sqrt(block.weight)
-        return triangular(columns.T)
+    def weighted(block: Block) -> Array:
+        return np.asarray((_columns(solution, block) - centre) * np.sqrt(block.weight)[:, None])
 
-    upper = solution.working.rows.reduce(root, lambda *two: triangular(np.vstack(two)))
+    upper = solution.working.rows.root(weighted)
     regressors = np.delete(upper[:, :-1], list(dependent_columns(upper[:, :-1], 1e-7)), axis=1)
     explained = np.linalg.qr(regressors)[0].T @ upper[:, -1]
     return float(explained @ explained), regressors.shape[1] - len(solution.point)
@@ -90,9 +88,7 @@ def information_test(solution: Solution, scheme: Scheme | None) -> Test:
             progress=scheme.progress,
             label="bootstrap",
         )
-        outcomes = list(jobs)
-        values = np.array([outcome for outcome in outcomes if not isinstance(outcome, str)])
-        found = Replicates(values, Counter(o for o in outcomes if isinstance(o, str)), scheme)
+        found = Replicates.of(jobs, scheme)
         kind = "samples drawn from the fitted model"
     else:
         centre = solution.working.rows.sum(lambda block: block.total(_columns(solution, block)))

@@ -22,9 +22,7 @@ class Profile:
     def __call__(self, value: float) -> float:
         """Return the statistic, or NaN where the restricted model cannot be fitted."""
         solution = self.solution
-        row = np.zeros((1, len(solution.params)))
-        row[0, self.position] = 1.0
-        fixed = Affine(row, np.array([value]), [f"{self.name} = {value:g}"])
+        fixed = Affine.fixing(solution.model.param_names, [self.name], value)
         start = self._known[min(self._known, key=lambda known: abs(known - value))]
         try:
             with held_warnings():

@@ -139,6 +139,19 @@ class Replicates:
     failures: Counter[str]
     scheme: Scheme
 
+    @classmethod
+    def of(cls, outcomes: Iterable[Array | float | str], scheme: Scheme) -> Replicates:
+        """Sort outcomes into values and causes of failure; two values at least are needed."""
+        outcomes = list(outcomes)
+        values = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+        failures = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
+        if len(values) < 2:
+            raise IdentificationError(
+                f"{sum(failures.values()):,} of {scheme.reps:,} bootstrap replicates failed "
+                f"({', '.join(failures)}). Simplify the model, or use an analytic covariance."
+            )
+        return cls(np.array(values), failures, scheme)
+
     @property
     def failed(self) -> int:
         """The number of replicates that failed."""
@@ -164,8 +177,7 @@ class Replicates:
 
 def replicate(solution: Solution, scheme: Scheme, statistic: Statistic | None = None) -> Replicates:
     """Fit each resample from the estimate, and collect its parameters or a statistic."""
-    batch = max(min(_BATCH_CELLS // solution.model.rows.size, 64), 1)
-    batches = [range(at, min(at + batch, scheme.reps)) for at in range(0, scheme.reps, batch)]
+    batches = _batches(scheme.reps, solution.model.rows)
     results = run_jobs(
         partial(_batch, solution, scheme, statistic),
         batches,
@@ -174,15 +186,13 @@ def replicate(solution: Solution, scheme: Scheme, statistic: Statistic | None = 
         label="bootstrap",
         sizes=[len(numbers) for numbers in batches],
     )
-    outcomes = [outcome for result in results for outcome in result]
-    values = [outcome for outcome in outcomes if not isinstance(outcome, str)]
-    failures = Counter(outcome for outcome in outcomes if isinstance(outcome, str))
-    if len(values) < 2:
-        raise IdentificationError(
-            f"{sum(failures.values()):,} of {scheme.reps:,} bootstrap replicates failed "
-            f"({', '.join(failures)}). Simplify the model, or use an analytic covariance."
-        )
-    return Replicates(np.array(values), failures, scheme)
+    return Replicates.of((outcome for result in results for outcome in result), scheme)
+
+
+def _batches(count: int, rows: Rows) -> list[range]:
+    """Cut the numbers of the replicates into runs that are fitted together."""
+    size = max(min(_BATCH_CELLS // rows.size, 64), 1)
+    return [range(at, min(at + size, count)) for at in range(0, count, size)]
 
 
 def _batch(
@@ -254,13 +264,10 @@ def acceleration(solution: Solution, scheme: Scheme, statistic: Statistic | None
             else Draw(np.flatnonzero(steps != step))
         )
 
-    batch = max(min(_BATCH_CELLS // rows.size, 64), 1)
     outcomes = [
         outcome
-        for at in range(0, len(repeats), batch)
-        for outcome in _refit(
-            solution, statistic, [without(step) for step in range(len(repeats))[at : at + batch]]
-        )
+        for batch in _batches(len(repeats), rows)
+        for outcome in _refit(solution, statistic, list(map(without, batch)))
     ]
     fitted = np.array([not isinstance(outcome, str) for outcome in outcomes])
     if fitted.sum() < 3:

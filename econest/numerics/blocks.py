@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 import numpy as np
 
-from econest.numerics.linalg import tall_product
+from econest.numerics.golden import golden_points
+from econest.numerics.linalg import tall_product, triangular
 from econest.numerics.threads import ordered_map
 from econest.numerics.types import Array
 
@@ -16,6 +18,9 @@ T = TypeVar("T")
 
 # Long enough that threads spend their time inside NumPy, not waiting for the interpreter lock.
 BLOCK_ROWS = 32_768
+
+VARIABLE = "$"
+"""Begins the name of each array that holds a variable of the data, not one of the model's own."""
 
 
 class Block(Mapping[str, Any]):
@@ -160,6 +165,12 @@ class Rows:
         with np.errstate(all="ignore"):
             return reduce(combine, self.map(function))
 
+    def root(self, function: Callable[[Block], Array]) -> Array:
+        """Return R of the QR decomposition of ``function(block)``, stacked over the blocks."""
+        return self.reduce(
+            lambda block: triangular(function(block)), lambda *two: triangular(np.vstack(two))
+        )
+
     def require_memory(self, what: str, remedy: str = "") -> None:
         """Refuse ``what`` if the rows are partitioned."""
 
@@ -200,11 +211,24 @@ class Rows:
 
     def thinned(self, every: int) -> Rows:
         """Return about one row in ``every``, spread evenly, with the model's own arrays alone."""
-        # Steps of the golden ratio do not resonate with any period in the order of the rows.
-        count = max(self.size // every, 1)
-        positions = np.unique((np.arange(count) * 0.6180339887498949 % 1 * self.size).astype(int))
-        arrays = {name: array for name, array in self.arrays.items() if not name.startswith("$")}
+        arrays = {name: array for name, array in self.arrays.items() if name[0] != VARIABLE}
+        positions = _spread(max(self.size // every, 1), self.size)
         return Rows(arrays, self.size, self.block_size).take(positions)
+
+    def pilot(self, most: int) -> Block:
+        """Return all the rows as one block or, if they are over twice ``most``, about that many."""
+        share = most / self.size if self.size > 2 * most and self.block_size else 1.0
+
+        def some(block: Block) -> Block:
+            count = math.ceil(share * block.size)
+            return block.take(_spread(count, block.size, 0.5)) if share < 1 else block
+
+        parts = list(self.map(some))
+        if len(parts) == 1:
+            return parts[0]
+        numeric = [name for name in parts[0] if isinstance(parts[0][name], np.ndarray)]
+        arrays = {name: np.concatenate([part[name] for part in parts]) for name in numeric}
+        return Block(arrays, 0, sum(part.size for part in parts))
 
     def take(self, positions: Array, counts: Array | None = None) -> Rows:
         """Return the rows at the given positions; ``counts`` replaces their frequencies."""
@@ -213,6 +237,11 @@ class Rows:
             arrays["weight"] = arrays.get("weight", 1.0) / arrays.get("freq", 1.0) * counts
             arrays["freq"] = counts.astype(float)
         return Rows(arrays, len(positions), self.block_size)
+
+
+def _spread(count: int, size: int, first: float = 0.0) -> Array:
+    """Return about ``count`` positions below ``size``, in order."""
+    return np.unique((golden_points(count, first) * size).astype(int))
 
 
 def _add(left: Any, right: Any) -> Any:

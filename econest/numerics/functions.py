@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
@@ -40,6 +40,14 @@ class Affine(ParameterFunction):
 
     def __init__(self, matrix: Array, target: Array, labels: Sequence[str]) -> None:
         self.matrix, self.target, self.labels = matrix, target, tuple(labels)
+
+    @classmethod
+    def fixing(cls, names: Sequence[str], fixed: Iterable[str], value: float = 0.0) -> Affine:
+        """Return the restrictions that set some of the parameters, by name, to one value."""
+        chosen, positions = list(fixed), {name: position for position, name in enumerate(names)}
+        matrix = np.zeros((len(chosen), len(names)))
+        matrix[range(len(chosen)), [positions[name] for name in chosen]] = 1.0
+        return cls(matrix, np.full(len(chosen), value), [f"{name} = {value:g}" for name in chosen])
 
     def __call__(self, params: Array) -> tuple[Array, Array]:
         """Return the values and their Jacobian."""

@@ -16,6 +16,14 @@ def normal_pdf(z: Array) -> Array:
     return np.asarray(np.exp(-0.5 * z * z - 0.5 * LOG_2PI))
 
 
+def mills_fraction(z: Array, first: int = 1) -> Array:
+    """Return first / (−z + (first + 1) / (−z + ...)): from 1, φ(z)/Φ(z) + z in the left tail."""
+    fraction = np.zeros_like(z)
+    for level in range(24, first - 1, -1):
+        fraction = level / (fraction - z)
+    return fraction
+
+
 def log_normal_cdf(z: Array) -> tuple[Array, Array, Array]:
     """Return log Φ(z), its slope (the inverse Mills ratio) and minus its second derivative."""
     with np.errstate(all="ignore"):
@@ -26,13 +34,9 @@ def log_normal_cdf(z: Array) -> tuple[Array, Array, Array]:
         tail = z < _TAIL
         if tail.any():
             # The continued fraction gives slope + z directly, where subtracting would cancel.
-            far = -z[tail]
-            fraction = np.zeros_like(far)
-            for depth in range(24, 0, -1):
-                fraction = depth / (far + fraction)
-            value[tail] = special.log_ndtr(-far)
-            slope[tail] = far + fraction
-            excess[tail] = fraction
+            value[tail] = special.log_ndtr(z[tail])
+            excess[tail] = mills_fraction(z[tail])
+            slope[tail] = excess[tail] - z[tail]
         return value, slope, slope * excess
 
 

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+from econest.numerics.special import mills_fraction
+
 LARGEST_PRODUCT = 8  # higher integer powers lose fewer digits through pow
 _LEFT_TAIL = -6.0
 
@@ -36,19 +37,11 @@ def _mills(z: Any) -> Any:
     return math.sqrt(2 / math.pi) / special.erfcx(z * -math.sqrt(0.5))
 
 
-def _fraction(z: Any, first: int) -> Any:
-    """Return first / (-z + (first + 1) / (-z + ...)), the continued fraction of mills(z) + z."""
-    fraction = 0.0
-    for level in range(24, first - 1, -1):
-        fraction = level / (fraction - z)
-    return fraction
-
-
 def _mills_gap(z: Any, mills: Any) -> Any:
     """Return z + mills(z), also in the left tail, where the two cancel."""
     gap = np.asarray(z + mills)
     if (far := z < _LEFT_TAIL).any():
-        gap[far] = _fraction(np.asarray(z)[far], 1)
+        gap[far] = mills_fraction(np.asarray(z)[far])
     return gap[()]
 
 
@@ -57,7 +50,7 @@ def _gap_slope(z: Any, mills: Any, gap: Any) -> Any:
     slope = np.asarray(1 - mills * gap)
     if (far := z < _LEFT_TAIL).any():
         tail = np.asarray(gap)[far]
-        slope[far] = tail * (_fraction(np.asarray(z)[far], 2) - tail)
+        slope[far] = tail * (mills_fraction(np.asarray(z)[far], 2) - tail)
     return slope[()]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from econest.data.expression.graph import Node
-from econest.data.expression.operations import LOG_ROOT_TWO_PI
+from econest.numerics.special import LOG_2PI
 
 _SYMMETRIC_CDFS = ("normcdf", "logistic")
 _POSITIVE = ("exp", "normpdf", *_SYMMETRIC_CDFS)
@@ -82,7 +82,7 @@ def _logarithm(node: Node, depth: int = 0) -> Node | None:
     if node.op == "normcdf":
         return first.apply("lognormcdf")
     if node.op == "normpdf":
-        return -0.5 * first**2 - LOG_ROOT_TWO_PI
+        return -0.5 * first**2 - LOG_2PI / 2
     if node.op == "logistic":
         return -(-first).apply("softplus")
     if exponential := _exponential_in(node):

@@ -71,19 +71,18 @@ class HetProbitResults(BinaryMeasures, LikelihoodResults):
     @cached_property
     def _homoskedasticity(self) -> Test:
         model, solution = self.model, self._checked
-        free = [p for p in self._positions(list(model.extra_params)) if not solution.pinned[p]]
+        free = self._unpinned(model.extra_params)
         if not free or not self.converged:
             raise SpecificationError(
                 "The test needs a converged fit in which some lnsigma coefficient is free."
             )
-        labels = [f"{self._names[position]} = 0" for position in free]
-        null = Affine(np.eye(len(self._names))[free], np.zeros(len(free)), labels)
+        null = Affine.fixing(self._names, free)
         if not model.efficient_under(self._request):
             return self.wald_test(null)
         if solution.restriction is not None:
             return self.lr_test(null)
         plain = model.homoskedastic().maximize(Settings(), None)
-        return self._lr(solution, plain, ", ".join(labels), ())
+        return self._lr(solution, plain, ", ".join(null.labels), ())
 
     def _notes(self) -> list[str]:
         try:

@@ -161,9 +161,8 @@ class BinaryModel(BinaryOutcome, IndexModel):
             return super().start_values()
         plain = self.on_sample(self.sample)
         plain._configure(self.event, False)
-        path = maximize(Passes(plain), plain.start_values(), Settings(maxiter=30, tol=0.1))[
-            1
-        ].log.points
+        _, search = maximize(Passes(plain), plain.start_values(), Settings(maxiter=30, tol=0.1))
+        path = search.log.points
         return max(
             path, key=lambda point: np.nan_to_num(self._at(point, "value").value, nan=-np.inf)
         )
@@ -207,8 +206,7 @@ class BinaryModel(BinaryOutcome, IndexModel):
         """Return the log-likelihood of a constant probability, under any penalty of this design."""
         if not self.firth:
             return self.bernoulli_null()
-        slopes = np.eye(len(self.param_names))[np.isin(self.param_names, self.slope_names)]
-        zeros = Affine(slopes, np.zeros(len(slopes)), self.slope_names) if len(slopes) else None
+        zeros = Affine.fixing(self.param_names, self.slope_names) if self.slope_names else None
         return self.maximize(Settings(), zeros).value
 
 
