@@ -14,7 +14,7 @@ from econest.data.columns import Values, read_column, warn_of_lookalikes
 from econest.data.frames import along_rows
 from econest.data.predictors import Predictors
 from econest.errors import DataError, check_choice, row_labels
-from econest.numerics.blocks import Block, Rows
+from econest.numerics.blocks import VARIABLE, Block, Rows
 from econest.numerics.types import Array
 
 
@@ -166,6 +166,33 @@ class Sample:
                     f"The array given as {name} was changed after the model was made; arrays this "
                     "large are not copied. Make the model again, or give it a copy."
                 )
+
+    def difference(self, other: Sample) -> str:
+        """Name what differs in another sample of as many observations: nothing if it is this."""
+        if other.rows.partitioned:
+            return other.difference(self)
+        shared = sorted(set(self.rows.arrays) & set(other.rows.arrays))
+        # The columns of plain arrays are named by position, so their names prove nothing.
+        labelled = self.labelled and other.labelled
+        variables = [name for name in shared if name[0] == VARIABLE and labelled]
+        order: Array | slice = slice(None)
+        if labelled and not self.index.equals(other.index):
+            unique = self.index.is_unique and other.index.is_unique
+            positions = other.index.get_indexer(self.index) if unique else np.array([-1])
+            if (positions >= 0).all():
+                order = positions
+            elif not variables:
+                return "rows"
+        words = {name: f"values of {name[1:]!r}" for name in variables}
+        words.update({"endog": "outcomes"} if "endog" in shared else {}, weight="weights")
+        for name, what in words.items():
+            mine, theirs = (
+                rows[name] if name in rows else np.ones(rows.size)
+                for rows in (self.rows, other.rows)
+            )
+            if mine.shape != theirs.shape or not np.array_equal(mine, theirs[order]):
+                return what
+        return ""
 
     def notes(self) -> list[str]:
         """Return the sentences of a summary that say what was left out."""

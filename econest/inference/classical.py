@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from econest.data.partitions.sample import same_outcomes
 from econest.errors import IdentificationError, InferenceWarning, SpecificationError, listing, warn
 from econest.inference.covariance import Request
 from econest.inference.solution import Estimator, Solution
@@ -136,45 +134,13 @@ def boundary_caution(
 
 def check_same_sample(first: Estimator, second: Estimator) -> None:
     """Refuse to compare fits that used different rows, outcomes or weights."""
-    remedy = (
-        "An LR test needs both fits on the same sample: drop the rows that either lacks, or pass "
-        "the restriction as a string."
-    )
     if first.nobs != second.nobs:
-        raise SpecificationError(
-            f"The fits have {first.nobs:,} and {second.nobs:,} observations. {remedy}"
-        )
-    if hasattr(first.sample, "same_choices"):
-        if not first.sample.same_choices(second.sample):
-            raise SpecificationError(f"The fits used different cases, choices or weights. {remedy}")
+        fault = f"have {first.nobs:,} and {second.nobs:,} observations"
+    elif difference := first.sample.difference(second.sample):
+        fault = f"used different {difference}"
+    else:
         return
-    if first.rows.partitioned or second.rows.partitioned:
-        if not same_outcomes(first.rows, second.rows):
-            raise SpecificationError(f"The fits used different outcomes or weights. {remedy}")
-        return
-    labels = [model.sample.index for model in (first, second)]
-    orders: Sequence[Array | slice] = [slice(None)] * 2
-    if not labels[0].equals(labels[1]) and first.sample.labelled and second.sample.labelled:
-        unique = labels[0].is_unique and labels[1].is_unique
-        positions = labels[1].get_indexer(labels[0]) if unique else np.array([-1])
-        if (positions >= 0).all():
-            orders = [slice(None), positions]
-        elif not _share_values(first, second):
-            raise SpecificationError(f"The fits used different rows. {remedy}")
-    for name in sorted(set(first.rows.arrays) & set(second.rows.arrays) | {"weight"}):
-        if name in ("endog", "weight") or name.startswith("$"):
-            one, other = (
-                m.rows[name] if name in m.rows else np.ones(m.rows.size) for m in (first, second)
-            )
-            same = one.shape == other.shape and np.array_equal(one[orders[0]], other[orders[1]])
-            # The columns of plain arrays are named by position, so their names prove nothing.
-            if not same and (name[0] != "$" or (first.sample.labelled and second.sample.labelled)):
-                what = {"endog": "outcomes", "weight": "weights"}.get(
-                    name, f"values of {name[1:]!r}"
-                )
-                raise SpecificationError(f"The fits used different {what}. {remedy}")
-
-
-def _share_values(first: Estimator, second: Estimator) -> bool:
-    """Tell whether there is a regressor in common, whose values can show the rows are the same."""
-    return any(name.startswith("$") and name in second.rows for name in first.rows.arrays)
+    raise SpecificationError(
+        f"The fits {fault}. An LR test needs both fits on the same sample: drop the rows that "
+        "either lacks, or pass the restriction as a string."
+    )

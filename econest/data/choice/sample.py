@@ -171,6 +171,10 @@ class ChoiceSample(Sample):
         result[np.flatnonzero(self.keep)[row[row >= 0]]] = values[row >= 0]
         return result, self.frame.index
 
+    def difference(self, other: Sample) -> str:
+        """Name what differs in another sample of as many cases: nothing if it is this."""
+        return "" if self.same_choices(other) else "cases, choices or weights"
+
     def same_choices(self, other: Sample) -> bool:
         """Tell whether another sample has the same choices, however it groups them in persons."""
         if not isinstance(other, ChoiceSample):

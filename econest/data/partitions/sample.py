@@ -43,6 +43,10 @@ class PartitionedSample(Sample):
         """Refuse to return a whole column."""
         raise needs_memory(f"{role}, given as values,", "Give the name of a column instead.")
 
+    def difference(self, other: Sample) -> str:
+        """Name what differs in another sample of the same Dask frame."""
+        return "" if same_outcomes(self.rows, other.rows) else "outcomes or weights"
+
     def ids(self, given: Any, role: str) -> tuple[Deferred, str]:
         """Return a column of ids along the rows, and the name under which it is read."""
         source, name = self.rows.source.including(given, role)
