@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econest.errors import SpecificationError, listing
-from econest.inference.estimates import Frozen
+from econest.inference.frozen import Frozen
 from econest.inference.solution import Solution
 from econest.numerics.linalg import symmetric, unit_diagonal
 from econest.report import Displayed, Summary, Table, plots

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from econest.base.results import Results
-from econest.base.specification import Specification, lists_options
+from econest.base.specification import Specification
 from econest.data.sample import Sample
 from econest.errors import DataError, EconestError, SpecificationError
 from econest.inference.covariance import Request
@@ -26,6 +26,7 @@ from econest.optimize.driver import Settings, maximize
 from econest.optimize.methods import Method
 from econest.optimize.problem import Passes
 from econest.optimize.start import read_start
+from econest.options import lists_options
 
 
 class ExtremumEstimator:

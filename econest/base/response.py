@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from econest.base.results import Results
-from econest.base.specification import lists_options
 from econest.data.partitions.sample import lazily
 from econest.errors import (
     DataError,
@@ -112,7 +111,6 @@ class ResponseResults(Results):
         found, index = self._at_rows(new_rows(data, exog), part)
         return Prediction(found[:, 0], found[:, 1], self._from_scale, index, self._origin.df)
 
-    @lists_options
     def ape(
         self,
         variables: str | Sequence[str] | None = None,
@@ -169,7 +167,6 @@ class ResponseResults(Results):
         plan = Plan.read(survey, effects, at, None, groups)
         return self._effects(plan, rows, notes, elasticity, se, (reps, rng, n_jobs, progress))
 
-    @lists_options
     def pea(
         self,
         variables: str | Sequence[str] | None = None,

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,8 @@ import pandas as pd
 from econest.data.arrays import private
 from econest.data.frames import is_frame, snapshot
 from econest.data.portable import ByValue
-from econest.errors import SpecificationError, listing
 from econest.numerics.partitions import refuse_dask
-
-F = TypeVar("F", bound=Callable[..., Any])
+from econest.options import F, check_options, option_names
 
 
 @dataclass(frozen=True)
@@ -56,11 +54,12 @@ def constructor(method: F) -> F:
 
     The model records the call, with snapshots of its arguments, and loading repeats it.
     """
-    signature = inspect.signature(method)
+    signature, valid = inspect.signature(method), option_names(method)
 
     @functools.wraps(method)
     def recording(owner: Any, *args: Any, **kwargs: Any) -> Any:
-        bound = signature.bind(owner, *map(_frozen, args), **_frozen(_known(signature, kwargs)))
+        check_options(kwargs, valid)
+        bound = signature.bind(owner, *map(_frozen, args), **_frozen(kwargs))
         if method.__name__ != "from_formula":
             for name, value in bound.arguments.items():
                 refuse_dask(value, name)
@@ -71,27 +70,3 @@ def constructor(method: F) -> F:
 
     recording.is_constructor = True  # type: ignore[attr-defined]
     return cast(F, recording)
-
-
-class UnknownOption(SpecificationError, TypeError):
-    """A keyword that the function does not take."""
-
-
-def _known(signature: inspect.Signature, kwargs: dict[str, Any]) -> dict[str, Any]:
-    valid = list(signature.parameters)[1:]
-    if unknown := [name for name in kwargs if name not in valid]:
-        inner = "cov_kwds" in valid and {"groups", "maxlags", "kernel", "reps"} & set(unknown)
-        remedy = "Put it in cov_kwds" if inner else f"Use {listing(valid, 30)}"
-        raise UnknownOption(f"{listing(unknown)} is not an option here. {remedy}.")
-    return kwargs
-
-
-def lists_options(method: F) -> F:
-    """Make a method answer a misspelt keyword with the list of the valid ones."""
-    signature = inspect.signature(method)
-
-    @functools.wraps(method)
-    def checked(*args: Any, **kwargs: Any) -> Any:
-        return method(*args, **_known(signature, kwargs))
-
-    return cast(F, checked)

@@ -19,6 +19,7 @@ from econest.errors import (
     warn,
 )
 from econest.inference.covariance import Covariance
+from econest.inference.frozen import Frozen
 from econest.inference.hypotheses import Hypothesis, read_functions, read_hypothesis
 from econest.inference.statistic import Test, critical_value, two_sided
 from econest.numerics.functions import ParameterFunction
@@ -29,21 +30,6 @@ from econest.report import Displayed, Summary, Table, coefficient_table, plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-
-class Frozen:
-    """An object whose attributes cannot be set again once they have been set."""
-
-    def __setattr__(self, name: str, value: object) -> None:
-        if name in vars(self) or hasattr(type(self), name) or not name.startswith("_"):
-            raise AttributeError(
-                f"Results never change, so {name!r} cannot be set. For another covariance, use "
-                "with_cov(), which returns new results."
-            )
-        super().__setattr__(name, value)
-
-    def __delattr__(self, name: str) -> None:
-        raise AttributeError(f"Results never change, so {name!r} cannot be deleted.")
 
 
 @dataclass(frozen=True)

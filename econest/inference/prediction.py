@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econest.errors import SpecificationError
-from econest.inference.estimates import Frozen
+from econest.inference.frozen import Frozen
 from econest.inference.statistic import critical_value
 from econest.numerics.types import Array
 from econest.report import Displayed, Summary, Table

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from econest.base.results import Results
-from econest.base.specification import constructor, lists_options
+from econest.base.specification import constructor
 from econest.data.arrays import read_arrays
 from econest.data.choice.sample import ChoiceSample
 from econest.data.choice.wide import wide_choices, wide_new
@@ -27,6 +27,7 @@ from econest.models.choice.results import ChoiceResults
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.types import Array
+from econest.options import lists_options
 
 
 class OutcomeMargins(TabledEstimates, Margins):

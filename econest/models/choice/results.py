@@ -11,7 +11,6 @@ from scipy.special import expit, logit
 
 from econest.base.likelihood import LikelihoodResults
 from econest.base.results import Results
-from econest.base.specification import lists_options
 from econest.data.choice.new_data import weighted_as_fitted
 from econest.data.choice.sample import ChoiceSample
 from econest.errors import (
@@ -30,6 +29,7 @@ from econest.models.choice.effects import Averages, TabledEstimates, moves_of
 from econest.models.choice.hits import ChoiceHitRates
 from econest.numerics.blocks import Block
 from econest.numerics.types import Array
+from econest.options import lists_options
 
 
 class ChoiceMeasures(Results):

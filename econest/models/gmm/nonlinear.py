@@ -12,7 +12,7 @@ import pandas as pd
 
 from econest.base.response import ResponseResults
 from econest.base.results import Results
-from econest.base.specification import constructor, lists_options
+from econest.base.specification import constructor
 from econest.base.weighting import Weighting
 from econest.data.expression import Expression, UnknownName, split_top_level
 from econest.data.formula import parse_terms
@@ -29,6 +29,7 @@ from econest.models.gmm.results import InstrumentedResults
 from econest.numerics.blocks import Block
 from econest.numerics.types import Array
 from econest.optimize.bounds import Bounds
+from econest.options import lists_options
 
 
 class RegressionIVResults(InstrumentedResults, ResponseResults):

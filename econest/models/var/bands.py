@@ -15,7 +15,7 @@ from econest.errors import (
     check_count,
     warn,
 )
-from econest.inference.estimates import Frozen
+from econest.inference.frozen import Frozen
 from econest.inference.statistic import critical_value
 from econest.models.var import algebra
 from econest.models.var.process import Process

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from econest.base.specification import lists_options
 from econest.data.frames import find_column, is_frame
 from econest.data.periods import as_dates, check_consecutive, following
 from econest.errors import DataError, SpecificationError, check_choice, check_count, listing
@@ -18,6 +17,7 @@ from econest.models.var.series import as_table, design, deterministic, numbers
 from econest.numerics.limits import check_limit
 from econest.numerics.seeds import generator
 from econest.numerics.types import Array, Seed
+from econest.options import lists_options
 from econest.report import Displayed, Summary, Table
 
 

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from econest.base.specification import constructor, lists_options
+from econest.base.specification import constructor
 from econest.errors import SpecificationError, check_choice, check_count, held_warnings, listing
 from econest.inference.hypotheses import Hypothesis
 from econest.models.var import algebra
@@ -18,6 +18,7 @@ from econest.models.var.results import VARResults
 from econest.models.var.series import TRENDS, design, read_series
 from econest.numerics.types import Array
 from econest.optimize.methods import Method
+from econest.options import lists_options
 
 
 class VAR(GaussianSystem):

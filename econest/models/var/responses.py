@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.base.specification import lists_options
 from econest.errors import SpecificationError, check_choice, check_count
 from econest.models.var import plots
 from econest.models.var.bands import METHODS, Bands, Dynamics
 from econest.models.var.shocks import Generalized, Known, Shocks, long_run_slopes
 from econest.numerics.types import Array, Seed
+from econest.options import lists_options
 from econest.report import Summary
 
 _STDERR_TYPES = {"asym": "delta", "mc": "gaussian"}

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.base.specification import lists_options
 from econest.errors import SpecificationError, check_count
 from econest.models.var import plots
 from econest.models.var.bands import Bands
@@ -18,6 +17,7 @@ from econest.models.var.parts import Parts
 from econest.models.var.responses import Decomposition, ImpulseResponses
 from econest.models.var.shocks import Known, Recursive, Shocks
 from econest.numerics.types import Array, Seed
+from econest.options import lists_options
 from econest.report import Table, coefficient_table
 
 

@@ -1,0 +1,45 @@
+"""A misspelt keyword gets the list of the valid ones, not Python's bare TypeError."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, TypeVar, cast
+
+from econest.errors import SpecificationError, listing
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+class UnknownOption(SpecificationError, TypeError):
+    """A keyword that the function does not take."""
+
+
+def option_names(function: Callable[..., Any]) -> list[str]:
+    """Return the names by which a function's or a method's arguments can be given."""
+    code = inspect.unwrap(function).__code__
+    names = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    return [name for name in names if name not in ("self", "cls")]
+
+
+def check_options(given: Iterable[str], valid: Collection[str]) -> None:
+    """Refuse keywords that are not among the valid ones."""
+    if unknown := [name for name in given if name not in valid]:
+        inner = "cov_kwds" in valid and {"groups", "maxlags", "kernel", "reps"} & set(unknown)
+        remedy = f"Use {listing(valid, 30)}" if valid else "There are none"
+        raise UnknownOption(
+            f"{listing(unknown)} is not an option here. {'Put it in cov_kwds' if inner else remedy}."
+        )
+
+
+def lists_options(function: F) -> F:
+    """Make a function answer a misspelt keyword with the list of the valid ones."""
+    valid = option_names(function)
+
+    @functools.wraps(function)
+    def checked(*args: Any, **kwargs: Any) -> Any:
+        check_options(kwargs, valid)
+        return function(*args, **kwargs)
+
+    return cast(F, checked)
