@@ -28,9 +28,8 @@ def check_options(given: Iterable[str], valid: Collection[str]) -> None:
     if unknown := [name for name in given if name not in valid]:
         inner = "cov_kwds" in valid and {"groups", "maxlags", "kernel", "reps"} & set(unknown)
         remedy = f"Use {listing(valid, 30)}" if valid else "There are none"
-        raise UnknownOption(
-            f"{listing(unknown)} is not an option here. {'Put it in cov_kwds' if inner else remedy}."
-        )
+        remedy = "Put it in cov_kwds" if inner else remedy
+        raise UnknownOption(f"{listing(unknown)} is not an option here. {remedy}.")
 
 
 def lists_options(function: F) -> F:

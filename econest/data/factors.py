@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from econest.data.columns import Values, is_factor, levels_of, read_column
+from econest.data.expression.text import syntax_tree
 from econest.data.portable import ByValue
 from econest.data.scope import Categorised
 from econest.data.variables import Variable, slot
@@ -175,7 +176,7 @@ class Factor:
             passes.append(block.take(np.repeat(np.arange(block.size), repeats)))
         for rows in passes:
             learner = Learner(self, rows)
-            source = ast.unparse(learner.visit(ast.parse(self.source, mode="eval")))
+            source = ast.unparse(learner.visit(syntax_tree(self.source)))
         if repeats is not None and len(passes) == 1 and source != self.source:
             warn(
                 f"With over {_MOST_REPEATS:,} repeated rows, {self.name!r} takes its means or "

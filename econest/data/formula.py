@@ -11,7 +11,7 @@ from functools import lru_cache
 from itertools import accumulate
 from typing import Any
 
-from econest.data.expression.text import QUOTED, split_top_level
+from econest.data.expression.text import QUOTED, split_top_level, syntax_tree
 from econest.errors import SpecificationError
 from econest.numerics.limits import check_limit
 
@@ -179,7 +179,7 @@ def parse_factor(code: str, columns: Mapping[Any, Any] | Any = ()) -> ast.Expres
     """Return the syntax tree of a factor, explaining the usual slips."""
     shown = display(code)
     try:
-        tree = ast.parse(code.strip(), mode="eval")
+        tree = syntax_tree(code.strip())
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         spelt = next(
             (c for c in columns if str(c).replace(" ", "") == shown.replace(" ", "")), None

@@ -4,6 +4,5 @@ from econest.data.expression.expression import Expression
 from econest.data.expression.parse import UnknownName
 from econest.data.expression.program import SecondDerivatives
 from econest.data.expression.text import split_top_level
-from econest.data.variables import Variable
 
 __all__ = ["Expression", "SecondDerivatives", "UnknownName", "split_top_level"]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from econest.data.expression.graph import Graph, Node
 from econest.data.expression.operations import BINARY, INDICATORS, UNARY
 from econest.data.expression.stable import build
-from econest.data.expression.text import QUOTED
+from econest.data.expression.text import QUOTED, syntax_tree
 from econest.data.variables import Variable
 from econest.errors import SpecificationError, suggest
 from econest.numerics.limits import check_limit
@@ -112,7 +112,7 @@ class _Reader:
 
     def tree(self) -> ast.expr:
         try:
-            return ast.parse(self.source(), mode="eval").body
+            return syntax_tree(self.source()).body
         except SyntaxError as error:
             if "too many nested" not in error.msg:
                 raise self.error("is not valid syntax") from None

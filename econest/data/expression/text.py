@@ -1,11 +1,20 @@
-"""Splitting of formulas and hypotheses that respects brackets and quotes."""
+"""The text of formulas and hypotheses: splitting that respects brackets, and Python's parser."""
 
 from __future__ import annotations
 
+import ast
 import re
+import threading
 
 QUOTED = r"""`[^`]*`|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _PIECE = re.compile(f"{QUOTED}|.", re.DOTALL)
+_PARSING = threading.Lock()
+
+
+def syntax_tree(source: str) -> ast.Expression:
+    """Parse an expression under a lock: in Python 3.11 two threads can corrupt each other's."""
+    with _PARSING:
+        return ast.parse(source, mode="eval")
 
 
 def split_top_level(text: str, separator: str) -> list[str]:
