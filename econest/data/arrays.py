@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.data.columns import as_numbers, check_finite, read_column
-from econest.data.frames import align, along_rows, find_column, is_frame, snapshot
+from econest.data.columns import as_numbers, check_finite, read_column, rounding_of
+from econest.data.frames import PANDAS, align, along_rows, find_column, is_frame, snapshot
 from econest.data.predictors import Predictors
 from econest.data.recipe import Recipe
 from econest.data.sample import Sample, checksum
@@ -51,7 +51,7 @@ def read_arrays(
     if isinstance(endog, str):
         raise DataError("The first argument is text. For a formula, use from_formula(formula, df).")
     tables = {name: _table(given, name) for name, given in designs.items()}
-    indexed = [given for given in (*designs.values(), endog) if isinstance(given, _PANDAS)]
+    indexed = [given for given in (*designs.values(), endog) if isinstance(given, PANDAS)]
     first = next(iter(tables.values()))
     index = indexed[0].index if indexed else pd.RangeIndex(len(first))
     named = isinstance(first, pd.DataFrame) and (not indexed or first.index.equals(index))
@@ -65,7 +65,7 @@ def read_arrays(
     arrays, headers, sums = {"endog": values.copy()}, {}, {}
     for name, table in tables.items():
         if isinstance(table, pd.DataFrame):
-            table = align(table, index, name, labelled=isinstance(designs[name], _PANDAS))
+            table = align(table, index, name, labelled=isinstance(designs[name], PANDAS))
             headers[name], table = [str(column) for column in table.columns], _numbers(table)
         elif len(table) != len(index):
             raise DataError(f"{name} has {len(table):,} rows, not {len(index):,}. Make them equal.")
@@ -90,9 +90,7 @@ def read_arrays(
                 check_finite(matrix[:, position], column, labels)
             kept.setdefault(slot(column), matrix[:, position])
         recipes[name] = Recipe.of_columns(names, None if constant is None else names[constant])
-    single = any(
-        "float32" in str(getattr(g, "dtypes", getattr(g, "dtype", ""))) for g in designs.values()
-    )
+    types = [getattr(g, "dtypes", getattr(g, "dtype", "")) for g in designs.values()]
     constants = {
         r.constant: float(kept[slot(r.constant)][0]) for r in recipes.values() if r.constant
     }
@@ -104,12 +102,9 @@ def read_arrays(
         outcome_name=outcome_name,
         dropped=selection.dropped,
         labelled=bool(indexed),
-        rounding=float(np.finfo(np.float32).eps) if single else 0.0,
+        rounding=rounding_of(t for each in types for t in np.ravel(np.array(each, dtype=object))),
         checksums={name: sums[name] for name in tables if _shared(kept[name], designs[name])},
     )
-
-
-_PANDAS = (pd.Series, pd.DataFrame)
 
 
 def _shared(matrix: Array, given: Any) -> bool:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econest.data.columns import rounding_of
 from econest.data.factors import Factor
 from econest.data.formula import display, parse_factor, unquote
 from econest.data.frames import along_rows, unknown_column
@@ -216,7 +217,7 @@ class _Rewriter(ast.NodeTransformer):
         sides = [node.left, *node.comparators]
         names = {f"_v{number}": variable for number, variable in enumerate(self.variables)}
         columns = [names[s.id].column for s in sides if isinstance(s, ast.Name) and s.id in names]
-        single = any(str(self.binder.frame[c].dtypes).lower() == "float32" for c in columns)
+        single = rounding_of(self.binder.frame[column].dtypes for column in columns)
         if single and all(isinstance(op, _ORDERS) for op in node.ops):
             # Stored as float32, 0.1 is above the 0.1 that the user typed: compare as stored.
             self.namespace["_single"] = np.float32

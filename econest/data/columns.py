@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from numbers import Number
 from typing import Any, TypeAlias
 
@@ -99,6 +100,12 @@ def _levels(column: pd.Series) -> pd.Categorical:
         [levels[position] for position in order], dtype=object, tupleize_cols=False
     )
     return pd.Categorical.from_codes(ranks[codes], categories)
+
+
+def rounding_of(dtypes: Iterable[object]) -> float:
+    """Return the relative precision of columns if some were stored as float32, and else zero."""
+    single = any(str(dtype).lower() in ("float32", "float[pyarrow]") for dtype in dtypes)
+    return float(np.finfo(np.float32).eps) if single else 0.0
 
 
 def is_factor(values: Values) -> bool:

@@ -12,15 +12,17 @@ from econest.errors import DataError, row_labels, suggest
 from econest.numerics.partitions import refuse_dask
 from econest.numerics.types import Array
 
+PANDAS = (pd.Series, pd.DataFrame)
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 def is_frame(data: object) -> bool:
     """Tell whether an object is a pandas or Polars frame."""
-    return isinstance(data, pd.DataFrame) or (_is_polars(data) and hasattr(data, "columns"))
+    return isinstance(data, pd.DataFrame) or (is_polars(data) and hasattr(data, "columns"))
 
 
-def _is_polars(data: object) -> bool:
+def is_polars(data: object) -> bool:
+    """Tell whether an object is one of Polars', without importing it."""
     return type(data).__module__.partition(".")[0] == "polars"
 
 
@@ -37,7 +39,7 @@ def snapshot(data: Any) -> pd.DataFrame:
     refuse_dask(data, "data")
     if isinstance(data, pd.DataFrame):
         return data.copy(deep=not _COPY_ON_WRITE)
-    if _is_polars(data) and hasattr(data, "collect"):
+    if is_polars(data) and hasattr(data, "collect"):
         raise DataError("data is a Polars LazyFrame. Pass data.collect().")
     if is_frame(data):
         return pd.DataFrame({name: _from_polars(data[name]) for name in data.columns})
@@ -48,7 +50,7 @@ def snapshot(data: Any) -> pd.DataFrame:
             "data must be a pandas or Polars DataFrame or a dict of columns, not "
             f"{type(data).__name__}. For arrays, call the model's class instead of from_formula."
         )
-    columns = {name: _from_polars(v) if _is_polars(v) else v for name, v in data.items()}
+    columns = {name: _from_polars(v) if is_polars(v) else v for name, v in data.items()}
     lengths = {name: len(values) for name, values in columns.items() if np.ndim(values)}
     if len(set(lengths.values())) > 1:
         raise DataError(f"The columns of data differ in length: {lengths}. Make them equal.")
@@ -118,10 +120,10 @@ def unknown_column(frame: pd.DataFrame, name: object, role: str = "") -> DataErr
 def align(values: Any, index: pd.Index, role: str, *, labelled: bool = True) -> Any:
     """Return a Series or frame in the order of ``index``: by label if both sides have labels."""
     refuse_dask(values, role)
-    if _is_polars(values):
+    if is_polars(values):
         values = snapshot(values) if is_frame(values) else _from_polars(values)
         labelled = False
-    elif not isinstance(values, pd.Series | pd.DataFrame):
+    elif not isinstance(values, PANDAS):
         array = values if isinstance(values, pd.api.extensions.ExtensionArray | pd.Index) else None
         array = np.asarray(values, dtype=_dtype_of(values)) if array is None else array
         if array.ndim == 2 and array.shape[1] == 1:

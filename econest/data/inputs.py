@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from econest.data import columns
@@ -125,14 +124,13 @@ class Inputs:
     ) -> dict[str, Any]:
         """Return the fields of a `Sample` that say what was read; ``named`` are other inputs."""
         own = [variable.column for variable in self.used]
-        single = any(str(frame[name].dtype).lower() == "float32" for name in own if name in frame)
         textual = frozenset(v.key for v in self.used if columns.is_factor(block[slot(v.key)]))
         return {
             "predictors": Predictors(recipes, self.plain, textual),
             "outcome_name": "" if self.outcome is None else self.factors[self.outcome].name,
             "columns": tuple(dict.fromkeys([*own, *(n for n in named if isinstance(n, str))])),
             "borrowed": self.borrowed,
-            "rounding": float(np.finfo(np.float32).eps) if single else 0.0,
+            "rounding": columns.rounding_of(frame[name].dtype for name in own if name in frame),
         }
 
 

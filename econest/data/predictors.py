@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -65,10 +66,7 @@ class Predictors:
 
     def only(self, *designs: str) -> Predictors:
         """Return the predictors of some designs alone, such as regressors without instruments."""
-        recipes = {name: self.recipes[name] for name in designs}
-        return Predictors(
-            recipes, self.numeric, self.textual, self.constants, self.positional, self.named
-        )
+        return replace(self, recipes={name: self.recipes[name] for name in designs})
 
     @cached_property
     def factors(self) -> tuple[Factor, ...]:
@@ -85,18 +83,14 @@ class Predictors:
     @cached_property
     def indicators(self) -> dict[str, Factor]:
         """Categorical terms such as ``I(x > 1)`` whose variables enter nowhere else."""
-        direct = {variable.key for variable in self.numeric}
+        elsewhere = {variable.key for variable in self.numeric} | self.textual
+        uses = Counter(variable.key for factor in self.factors for variable in factor.variables)
         return {
             factor.name: factor
             for factor in self.factors
             if factor.levels is not None
             and not factor.direct
-            and not any(
-                variable.key in direct or variable.key in self.textual or other.uses(variable.key)
-                for variable in factor.variables
-                for other in (*self.factors, Factor("", "", ()))
-                if other is not factor
-            )
+            and all(uses[v.key] == 1 and v.key not in elsewhere for v in factor.variables)
         }
 
     def is_categorical(self, key: str) -> bool:
@@ -158,17 +152,21 @@ class Predictors:
                 values if labels or values.dtype == bool else as_numbers(values, key)
             )
             keep &= True if missing is None else ~missing
-        for factor in (None, *(factor for factor in self.factors if not factor.direct)):
-            block = Block({name: values[keep] for name, values in arrays.items()}, 0, keep.sum())
-            if factor is None:
-                for key in self.variables:
-                    check_finite(block[slot(key)], key, frame.index[keep])
-            elif block.size:
+
+        def complete() -> Block:
+            return Block({name: v[keep] for name, v in arrays.items()}, 0, int(keep.sum()))
+
+        block = complete()
+        for key in self.variables:
+            check_finite(block[slot(key)], key, frame.index[keep])
+        for factor in self.factors:
+            if block.size and not factor.direct:
                 values, missing = factor.raw(block)
                 check_finite(values, factor.name, frame.index[keep])
-                keep[keep] = True if missing is None else ~missing
-        size = int(keep.sum())
-        block = Block({name: values[keep] for name, values in arrays.items()}, 0, size)
+                if missing is not None:
+                    keep[keep] = ~missing
+                    block = complete()
+        size = block.size
         designs = {
             name: recipe.build(block) if size else np.empty((0, len(recipe.names)))
             for name, recipe in self.recipes.items()
