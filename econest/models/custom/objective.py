@@ -15,16 +15,10 @@ from econest.base.specification import constructor
 from econest.data.expression import Expression, split_top_level
 from econest.data.frames import snapshot
 from econest.data.portable import UserFunction
+from econest.data.probing import FunctionOrData, explain_missing, is_rowwise, warn_of_compared_gaps
 from econest.data.reading import read_frame
 from econest.data.sample import Sample
-from econest.data.user import (
-    FunctionOrData,
-    explain_missing,
-    is_rowwise,
-    read_user_data,
-    user_data,
-    warn_of_compared_gaps,
-)
+from econest.data.user import read_user_data, user_data
 from econest.errors import EconestError, SpecificationError, held_warnings, listing
 from econest.inference.solution import Solution
 from econest.models.custom import checks

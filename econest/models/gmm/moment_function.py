@@ -15,7 +15,8 @@ from econest.base.results import Results
 from econest.base.specification import constructor
 from econest.base.weighting import Weighting
 from econest.data.portable import UserFunction
-from econest.data.user import explain_missing, is_rowwise, read_user_data, user_data
+from econest.data.probing import explain_missing, is_rowwise
+from econest.data.user import read_user_data, user_data
 from econest.errors import DataError, EconestError, SpecificationError, listing
 from econest.inference.solution import Solution
 from econest.models.custom.reading import named_start

@@ -12,7 +12,7 @@ from econest.base.likelihood import LikelihoodModel, LikelihoodResults
 from econest.base.results import Results
 from econest.base.simulation import SimulationMeasures
 from econest.base.specification import constructor
-from econest.data.user import explain_missing
+from econest.data.probing import explain_missing
 from econest.draws.simulation import Draws
 from econest.errors import SpecificationError, check_choice, listing
 from econest.inference.solution import Solution

@@ -14,7 +14,7 @@ from econest.base.results import Results
 from econest.base.simulation import SimulationMeasures
 from econest.base.specification import constructor
 from econest.base.weighting import Weighting
-from econest.data.user import explain_missing
+from econest.data.probing import explain_missing
 from econest.draws.simulation import Draws
 from econest.errors import DataError, SpecificationError
 from econest.inference.solution import Draw, Solution

@@ -12,8 +12,9 @@ import pandas as pd
 
 from econest.base.estimator import ExtremumEstimator
 from econest.data.portable import UserFunction
+from econest.data.probing import is_rowwise
 from econest.data.sample import Sample
-from econest.data.user import is_rowwise, read_user_data, user_data
+from econest.data.user import read_user_data, user_data
 from econest.draws.simulation import Draws, as_draws
 from econest.errors import SpecificationError, check_choice, check_count
 from econest.models.custom.reading import named_start
