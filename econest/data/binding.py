@@ -85,14 +85,15 @@ class Binder:
             for child in ast.walk(node)
             if isinstance(child, ast.Name)
         }
+        analytic = self._analytic(body, namespace)
         factor = Factor(
             name,
-            ast.unparse(body),
+            ast.unparse(body if analytic else _Products(namespace).visit(body)),
             tuple(rewriter.variables),
             ByValue(namespace),
             direct=isinstance(inner, ast.Name) and inner.id == "_v0",
             declared=declared,
-            analytic=self._analytic(body, namespace),
+            analytic=analytic,
             stepwise=frozenset(
                 variable.key
                 for number, variable in enumerate(rewriter.variables)
@@ -130,6 +131,30 @@ class Binder:
         else:
             return False
         return known and all(self._analytic(part, namespace) for part in parts)
+
+
+def _times(left: Any, right: Any) -> Any:
+    """Multiply; whole numbers stay whole unless their product would wrap round."""
+    product = left * right
+    if getattr(getattr(product, "dtype", None), "kind", "") in ("i", "u"):
+        exact = 1.0 * left * right
+        return exact if (np.abs(exact) >= 2.0**63).any() else product
+    return product
+
+
+class _Products(ast.NodeTransformer):
+    """Sends products through `_times`, in terms whose integers are not made floats."""
+
+    def __init__(self, namespace: dict[str, Any]) -> None:
+        self.namespace = namespace
+
+    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
+        self.generic_visit(node)
+        floating = isinstance(node.left, ast.Constant) and isinstance(node.left.value, float)
+        if floating or not isinstance(node.op, ast.Mult):
+            return node
+        self.namespace["_times"] = _times
+        return ast.Call(ast.Name("_times", ast.Load()), [node.left, node.right], [])
 
 
 class _Rewriter(ast.NodeTransformer):

@@ -377,6 +377,13 @@ def test_terms_mean_what_they_say_whatever_the_dtype(mroz):
     assert_allclose(*points)
 
 
+@pytest.mark.parametrize("switch", ["((a > 0) & (b > 0))", "(a > 0).astype(int)"])
+def test_products_of_large_integers_do_not_wrap_round(mroz, switch):
+    data = mroz.assign(a=mroz.faminc * 10**6, b=mroz.hushrs * 10**6)
+    model = ee.OLS.from_formula(f"inlf ~ I(a * b * {switch})", data)
+    assert_allclose(model.exog[:, 1], 1e12 * mroz.faminc * mroz.hushrs, rtol=1e-14)
+
+
 def test_silent_slips_speak(mroz):
     with pytest.raises(ee.SpecificationError, match="cannot see missing values"):
         fit("city ~ lwage.fillna(0)", mroz)
