@@ -13,7 +13,8 @@ from scipy import linalg
 
 from econest.base.estimator import ExtremumEstimator
 from econest.base.mean import MeanEstimator
-from econest.base.response import ResponseResults, new_rows
+from econest.base.predicting import new_rows
+from econest.base.response import ResponseResults
 from econest.base.specification import constructor
 from econest.data.added import with_added
 from econest.data.arrays import read_arrays

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,6 +31,9 @@ from econest.report import Displayed, Summary, Table, coefficient_table, plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_INTERCEPT = re.compile(r"(^|[:.])(Intercept|const)($|:)")
 
 
 @dataclass(frozen=True)
@@ -180,22 +184,36 @@ class Estimates(Frozen, Displayed):
         return [*failed, *self._remarks, *self._covariance.notes]
 
     def plot(
-        self, names: Sequence[str] | None = None, *, alpha: float = 0.05, ax: Axes | None = None
+        self,
+        names: Sequence[str] | None = None,
+        *,
+        alpha: float = 0.05,
+        label: str | None = None,
+        ax: Axes | None = None,
     ) -> Axes:
         """Plot estimates with their intervals, and return the Axes.
 
         Parameters
         ----------
         names : sequence of str, optional
-            Which to show: by default all but an intercept.
+            Which to show: by default all but the intercepts.
         alpha : float, default 0.05
+        label : str, optional
+            For the legend, when several fits share ``ax``; by default the `title`.
         ax : matplotlib.axes.Axes, optional
         """
-        usual = [name for name in self._names if name not in ("Intercept", "const")] or self._names
+        usual = [name for name in self._names if not _INTERCEPT.search(name)] or self._names
         shown = self._positions(usual if names is None else names)
         ends = self.conf_int(alpha).iloc[shown]
-        label = f"{self._heading}, with {100 * (1 - alpha):g}% intervals"
-        return plots.intervals(self.params.iloc[shown], ends[0], ends[1], xlabel=label, ax=ax)
+        xlabel = f"{self._heading}, with {100 * (1 - alpha):g}% intervals"
+        return plots.intervals(
+            self.params.iloc[shown],
+            ends[0],
+            ends[1],
+            xlabel=xlabel,
+            label=label or self.title,
+            ax=ax,
+        )
 
     def _positions(self, names: str | Sequence[str]) -> list[int]:
         names = [names] if isinstance(names, str) else list(names)
