@@ -94,6 +94,18 @@ class ChoiceSample(Sample):
         found = {name: r.build(some).std(axis=0) for name, r in self.predictors.recipes.items()}
         return {name: np.where(spread > 0, spread, 1.0) for name, spread in found.items()}
 
+    @cached_property
+    def attribute_spreads(self) -> Array:
+        """Each attribute's standard deviation within choice sets."""
+
+        def part(block: Block) -> tuple[Array, float]:
+            offered, exog = block["available"], block["exog"]
+            means = exog.sum(axis=2) / np.maximum(offered.sum(axis=2), 1)[..., None]
+            return np.square((exog - means[:, :, None])[offered]).sum(axis=0), float(offered.sum())
+
+        squares, count = self.rows.sum(part)
+        return np.asarray(np.sqrt(squares / count))
+
     def by_alternative(self, block: Block, values: Array) -> Array:
         """Add up values at each place of a block by alternative; further axes are kept."""
         count = len(self.layout.alternatives)
@@ -110,7 +122,7 @@ class ChoiceSample(Sample):
     def take(self, positions: Array, counts: Array | None = None) -> ChoiceSample:
         """Return the sample of the persons at some positions."""
         rows = self.rows.take(positions, counts)
-        return replace(self, rows=rows, persons=self.persons[positions], dropped={})
+        return replace(self, rows=rows, persons=self.persons[positions], dropped={}, checksums={})
 
     def column(self, given: Any, role: str) -> pd.Series:
         """Return a name, Series or array along the long rows, with one value for each person."""

@@ -19,11 +19,10 @@ from econest.inference.solution import Draw, Solution
 from econest.models.choice.arguments import documents_data, read_data
 from econest.models.choice.equivalent import moved_to
 from econest.models.choice.kernels import conditional, latent
-from econest.models.choice.kernels.common import Likelihood
+from econest.models.choice.kernels.common import Derived, Likelihood, in_money
 from econest.models.choice.latent_results import LatentClassResults
 from econest.models.choice.latent_search import em_starts
-from econest.models.choice.mixed_search import attribute_spreads
-from econest.models.choice.model import ChoiceModel, Derived
+from econest.models.choice.model import ChoiceModel
 from econest.numerics.blocks import Block
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.seeds import fixed_seed
@@ -144,7 +143,7 @@ class LatentClassLogit(ChoiceModel):
     @property
     def spreads(self) -> Array:
         """Each attribute's standard deviation within choice sets."""
-        return attribute_spreads(self)  # type: ignore[arg-type]
+        return self.sample.attribute_spreads.copy()
 
     @property
     def precision(self) -> float:
@@ -188,13 +187,11 @@ class LatentClassLogit(ChoiceModel):
     def surplus(self, params: Array, block: Block, price: int, jacobian: bool = False) -> Derived:
         """Return the mean over the classes of each one's log-sum, in its own money."""
 
-        def in_money(tastes: Array, exog: Array, available: Array, jacobian: bool) -> Derived:
-            values, slopes = conditional.log_sum(tastes, exog, available, jacobian=jacobian)
-            if slopes is not None:
-                slopes[..., price] -= values / tastes[price]
-            return values / -tastes[price], None if slopes is None else slopes / -tastes[price]
+        def in_class(tastes: Array, exog: Array, available: Array, jacobian: bool) -> Derived:
+            log_sums = conditional.log_sum(tastes, exog, available, jacobian=jacobian)
+            return in_money(log_sums, tastes, price)
 
-        return self._averaged(params, block, in_money, jacobian)
+        return self._averaged(params, block, in_class, jacobian)
 
     def mean_shares(self, params: Array) -> tuple[Array, Array]:
         """Return the classes' shares of the persons, and their Jacobian."""

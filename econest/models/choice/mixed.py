@@ -13,15 +13,16 @@ from econest.base.results import Results
 from econest.base.specification import constructor
 from econest.data.choice.sample import ChoiceSample
 from econest.draws.simulation import Draws
-from econest.errors import InferenceWarning, SpecificationError, listing, suggest, warn
+from econest.errors import InferenceWarning, SpecificationError, warn
 from econest.inference.solution import Solution
 from econest.models.choice import mixed_search
 from econest.models.choice.arguments import documents_data, read_data
 from econest.models.choice.kernels import mixed, mixed_prediction
-from econest.models.choice.kernels.common import Likelihood
-from econest.models.choice.kernels.mixing import DISTRIBUTIONS, Mixing
+from econest.models.choice.kernels.common import Derived, Likelihood
+from econest.models.choice.kernels.mixing import Mixing
+from econest.models.choice.mixed_options import name_parameters, read_mixing
 from econest.models.choice.mixed_results import MixedLogitResults
-from econest.models.choice.model import Derived, PlainLogit
+from econest.models.choice.model import PlainLogit
 from econest.models.choice.simulated import SimulatedChoiceModel
 from econest.models.choice.tastes import SIGNS, Population
 from econest.numerics import derivatives
@@ -120,22 +121,15 @@ class MixedLogit(SimulatedChoiceModel):
         """
         sample = read_data(locals(), fixed=False, partitions=True)
         model = cls.__new__(cls)
-        model._mix(sample, _read_mixing(sample, random, correlated, price))
+        model._mix(sample, read_mixing(sample, random, correlated, price))
         model._setup_draws(draws)
         return model
 
     def _mix(self, sample: ChoiceSample, mixing: Mixing) -> None:
-        self.mixing, own = mixing, sample.names()
-        self.price = None if mixing.price is None else own[mixing.price]
+        self.mixing = mixing
+        self.price = None if mixing.price is None else sample.names()[mixing.price]
         self.smooth = all(kind != "truncnormal" for _, kind in mixing.random)
-        names, bounds = list(own), {}
-        for row, entry in list(zip(*mixing.places, strict=True))[len(own) :]:
-            column = mixing.random[entry - 1][0]
-            joint = row in mixing.correlated
-            names.append(f"chol.{own[column]}:{own[row]}" if joint else f"sd.{own[row]}")
-            if row == column:
-                bounds[names[-1]] = (0.0, None)
-        self._setup(sample, names, bounds)
+        self._setup(sample, *name_parameters(mixing, sample.names()))
 
     @property
     def random(self) -> dict[str, str]:
@@ -263,7 +257,7 @@ class MixedLogit(SimulatedChoiceModel):
 
     def _suggested(self) -> tuple[Array, Array]:
         if "suggested" not in self._known:
-            spreads = mixed_search.attribute_spreads(self)
+            spreads = self.sample.attribute_spreads
             found = mixed_search.logit_tastes(self.mixing, self.logit_start(), spreads)
             self._known["suggested"] = found
         return self._known["suggested"]  # type: ignore[no-any-return]
@@ -312,7 +306,7 @@ class MixedLogit(SimulatedChoiceModel):
     def cautions(self, params: Array) -> list[str]:
         """Say if a distribution forces a sign that the conditional logit clearly denies."""
         notes, (tastes, sizes) = [], self._suggested()
-        logit, spreads = self.logit_start(), mixed_search.attribute_spreads(self)
+        logit, spreads = self.logit_start(), self.sample.attribute_spreads
         for k, kind in self.mixing.random:
             sign = {**SIGNS, "truncnormal": 1.0}.get(kind, 0.0)
             size = logit[k] * spreads[k] if k == self.mixing.price else tastes[k] / sizes[k]
@@ -345,44 +339,3 @@ class MixedLogit(SimulatedChoiceModel):
         """Return the parameters that a special case lacks; an ``sd.`` is a diagonal of L."""
         had = {*smaller.param_names, *(f"chol.{n}:{n}" for n in getattr(smaller, "random", ()))}
         return [name for name in self.param_names if name not in had]
-
-
-def _read_mixing(sample: ChoiceSample, random: Any, correlated: Any, price: Any) -> Mixing:
-    names = sample.names()
-
-    def find(name: Any, role: str) -> int:
-        tight = {known.replace(" ", ""): k for k, known in enumerate(names)}
-        k = names.index(name) if name in names else tight.get(str(name).replace(" ", ""))
-        if k is None:
-            raise SpecificationError(
-                f"{role} names {name!r}, which is not a coefficient. {suggest(name, names)}"
-            )
-        return k
-
-    if not isinstance(random, Mapping) or not random:
-        raise SpecificationError(
-            "random must be a dict of coefficients and their distributions, such as "
-            f"{{'time': 'normal'}}; these may be {listing(DISTRIBUTIONS)}. Without a random "
-            "coefficient, use ConditionalLogit."
-        )
-    columns = {find(name, "random"): kind for name, kind in random.items()}
-    if isinstance(correlated, bool | np.bool_):
-        joint = list(columns) if correlated else []
-    elif isinstance(correlated, list | tuple | set):
-        joint = [find(name, "correlated") for name in correlated]
-    else:
-        raise SpecificationError(
-            f"correlated must be True, False or a list of random coefficients, not {correlated!r}."
-        )
-    if len(set(joint)) == 1 or not set(joint) <= set(columns):
-        raise SpecificationError(
-            "correlated needs two or more coefficients, all of them in random. Add them there, or "
-            "leave it out."
-        )
-    money = None if price is None else find(price, "price")
-    if money is not None and (others := sample.layout.sharing(sample.predictors, money)):
-        raise SpecificationError(
-            f"The price also enters through {listing(others)}, so no one coefficient is the value "
-            "of money. Remove those terms, or leave price out."
-        )
-    return Mixing(len(names), tuple(columns.items()), tuple(sorted(set(joint))), money)

@@ -9,7 +9,6 @@ import numpy as np
 
 from econest.models.choice.kernels.mixing import Mixing
 from econest.models.choice.tastes import SIGNS
-from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.linalg import Cholesky
 from econest.numerics.types import Array
@@ -22,18 +21,6 @@ if TYPE_CHECKING:
 # Below so many utilities in a pass, the exact search is quick enough alone.
 _PILOT_WORK = 10_000_000
 _PILOT_PERSONS, _PILOT_DRAWS = 250, 128
-
-
-def attribute_spreads(model: MixedLogit) -> Array:
-    """Return each attribute's standard deviation within choice sets."""
-
-    def part(block: Block) -> tuple[Array, float]:
-        offered, exog = block["available"], block["exog"]
-        means = exog.sum(axis=2) / np.maximum(offered.sum(axis=2), 1)[..., None]
-        return np.square((exog - means[:, :, None])[offered]).sum(axis=0), float(offered.sum())
-
-    squares, count = model.rows.sum(part)
-    return np.asarray(np.sqrt(squares / count))
 
 
 def logit_tastes(mixing: Mixing, logit: Array, spreads: Array) -> tuple[Array, Array]:

@@ -23,7 +23,7 @@ from econest.inference.solution import Solution
 from econest.models.choice import separation
 from econest.models.choice.constants import constants_only
 from econest.models.choice.kernels import conditional
-from econest.models.choice.kernels.common import Likelihood
+from econest.models.choice.kernels.common import Derived, Likelihood, in_money
 from econest.models.choice.results import ChoiceResults
 from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
@@ -32,9 +32,6 @@ from econest.numerics.types import Array
 from econest.optimize.bounds import Bounds
 from econest.optimize.driver import Settings, maximize
 from econest.optimize.problem import Passes
-
-Derived = tuple[Array, Array | None]
-"""Values and, if it was asked for, their Jacobian, with the parameters on the last axis."""
 
 
 class ChoiceModel(LikelihoodModel):
@@ -90,11 +87,7 @@ class ChoiceModel(LikelihoodModel):
 
     def surplus(self, params: Array, block: Block, price: int, jacobian: bool = False) -> Derived:
         """Return `log_sum` in money; ``price`` is the position of its coefficient."""
-        values, slopes = self.log_sum(params, block, jacobian)
-        if slopes is not None:
-            slopes = slopes / -params[price]
-            slopes[..., price] += values / params[price] ** 2
-        return values / -params[price], slopes
+        return in_money(self.log_sum(params, block, jacobian), params, price)
 
     def willingness(self, params: Array, price: int) -> tuple[list[str], Array, Array]:
         """Return the names, values and Jacobian of the willingness to pay for each attribute."""

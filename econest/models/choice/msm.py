@@ -15,9 +15,9 @@ from econest.base.specification import constructor
 from econest.base.weighting import Weighting
 from econest.inference.solution import Scorer, Solution
 from econest.models.choice.conditional import ConditionalLogit
+from econest.models.choice.kernels.common import Derived
 from econest.models.choice.mixed import MixedLogit
 from econest.models.choice.mixed_results import MixingMeasures
-from econest.models.choice.model import Derived
 from econest.models.choice.msm_instruments import ideal, interior, read_instruments
 from econest.models.choice.nested import NestedLogit
 from econest.models.choice.probit import MultinomialProbit

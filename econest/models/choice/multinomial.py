@@ -21,8 +21,8 @@ from econest.inference.effects.columns import Margins, column_plan
 from econest.inference.effects.plan import Plan, Survey, choose_effects
 from econest.inference.effects.surface import FunctionSurface, Surface
 from econest.models.choice.effects import TabledEstimates
-from econest.models.choice.kernels.common import Likelihood, summed
-from econest.models.choice.model import Derived, PlainLogit
+from econest.models.choice.kernels.common import Derived, Likelihood, summed
+from econest.models.choice.model import PlainLogit
 from econest.models.choice.results import ChoiceResults
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.evaluation import Evaluation, Need

@@ -15,8 +15,8 @@ from econest.data.choice.sample import ChoiceSample
 from econest.errors import IdentificationError, SpecificationError, check_choice, listing
 from econest.models.choice.arguments import documents_data, read_data
 from econest.models.choice.kernels import nested
-from econest.models.choice.kernels.common import Likelihood
-from econest.models.choice.model import ChoiceModel, Derived, PlainLogit
+from econest.models.choice.kernels.common import Derived, Likelihood
+from econest.models.choice.model import ChoiceModel, PlainLogit
 from econest.numerics.blocks import Block
 from econest.numerics.types import Array
 

@@ -17,8 +17,7 @@ from econest.inference.solution import Solution
 from econest.models.choice.arguments import documents_data, read_data
 from econest.models.choice.equivalent import moved_to
 from econest.models.choice.kernels import ghk
-from econest.models.choice.kernels.common import Likelihood
-from econest.models.choice.model import Derived
+from econest.models.choice.kernels.common import Derived, Likelihood
 from econest.models.choice.probit_errors import STRUCTURES, check_identified, read_errors
 from econest.models.choice.probit_results import MultinomialProbitResults
 from econest.models.choice.simulated import SimulatedChoiceModel

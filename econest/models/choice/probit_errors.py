@@ -10,7 +10,6 @@ from econest.data.choice.layout import Layout
 from econest.draws.simulation import Draws
 from econest.errors import IdentificationError, SpecificationError, listing
 from econest.models.choice.kernels.ghk import Errors
-from econest.models.choice.mixed_search import attribute_spreads
 from econest.numerics.functions import ParameterFunction
 
 if TYPE_CHECKING:
@@ -75,7 +74,7 @@ def check_identified(model: MultinomialProbit, restriction: ParameterFunction | 
         return
     working, basis = model.conditioned()
     size, count = len(model.layout.columns), len(model.param_names)
-    units = np.r_[1 / attribute_spreads(working), np.ones(count - size)]  # type: ignore[arg-type]
+    units = np.r_[1 / working.sample.attribute_spreads, np.ones(count - size)]
     jitter = np.random.default_rng(0).uniform(0.1, 0.3, count)
     point = working.independent_start() + jitter
     point[:size] = (jitter * units)[:size] / np.sqrt(size)

@@ -8,6 +8,9 @@ import numpy as np
 
 from econest.numerics.types import Array
 
+Derived = tuple[Array, Array | None]
+"""Values and, if it was asked for, their Jacobian, with the parameters on the last axis."""
+
 
 class Likelihood(NamedTuple):
     """One pass over a block of persons; what was not asked for is None.
@@ -63,3 +66,12 @@ def weighted_gram(vectors: Array, factors: Array, weights: Array | None) -> Arra
     flat = vectors.reshape(-1, vectors.shape[-1])
     gram: Array = (flat * factors.reshape(-1, 1)).T @ flat
     return gram
+
+
+def in_money(log_sums: Derived, coefficients: Array, price: int) -> Derived:
+    """Divide log-sums by minus the price's coefficient; the Jacobian begins with coefficients."""
+    (values, slopes), worth = log_sums, -coefficients[price]
+    if slopes is not None:
+        slopes = slopes / worth
+        slopes[..., price] += values / worth**2
+    return values / worth, slopes

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from econest.models.choice.kernels.common import (
+    Derived,
     Likelihood,
     at_chosen,
     softmax,
@@ -43,7 +44,7 @@ def loglike(
 
 def probabilities(
     params: Array, attributes: Array, available: Array, *, jacobian: bool = False
-) -> tuple[Array, Array | None]:
+) -> Derived:
     """Return every alternative's probability, and its Jacobian P_j (x_j − x̄)."""
     with np.errstate(all="ignore"):
         shares = _logit(params, attributes, available)[1]
@@ -54,7 +55,7 @@ def probabilities(
 
 def log_sum(
     params: Array, attributes: Array, available: Array, *, jacobian: bool = False
-) -> tuple[Array, Array | None]:
+) -> Derived:
     """Return each situation's log Σ exp(x_j′β), and its Jacobian x̄."""
     with np.errstate(all="ignore"):
         _, shares, log_sums = _logit(params, attributes, available)

@@ -11,10 +11,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from econest.models.choice.kernels.common import Likelihood, at_chosen, softmax, summed
+from econest.models.choice.kernels.common import Derived, Likelihood, at_chosen, softmax, summed
 from econest.numerics.types import Array
-
-Derived = tuple[Array, Array | None]
 
 
 def split(params: Array, columns: int, width: int) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from econest.models.choice.kernels.common import softmax
+from econest.models.choice.kernels.common import Derived, softmax
 from econest.models.choice.kernels.mixing import Mixing, Tastes, with_ones
 from econest.numerics.types import Array
 
@@ -21,7 +21,7 @@ class _Piece(NamedTuple):
     tastes: Tastes
     shares: Array
     log_sums: Array
-    # (1, z) times each draw's weight, persons × 1 × draws × entries: a product with it averages.
+    # (1, z) / R, persons × 1 × draws × entries: a product with it averages over the draws.
     averager: Array
 
 
@@ -31,7 +31,6 @@ def _pieces(
     available: Array,
     draws: Array,
     mixing: Mixing,
-    draw_weights: Array | None,
 ) -> Iterator[_Piece]:
     _, situations, alternatives, columns = attributes.shape
     step = max(1, _PIECE_CELLS // (situations * (alternatives + columns) * draws.shape[2]))
@@ -47,8 +46,7 @@ def _pieces(
         )
         utilities = attributes[cases] @ tastes.coefficients
         shares, log_sums = softmax(utilities, available[cases][..., None], axis=2)
-        weights = 1 / draws.shape[2] if draw_weights is None else draw_weights[persons, None, None]
-        yield _Piece(cases, tastes, shares, log_sums, (basis * weights).swapaxes(2, 3))
+        yield _Piece(cases, tastes, shares, log_sums, (basis * (1 / draws.shape[2])).swapaxes(2, 3))
 
 
 def tastes(params: Array, draws: Array, *, mixing: Mixing) -> Array:
@@ -68,19 +66,14 @@ def probabilities(
     draws: Array,
     *,
     mixing: Mixing,
-    draw_weights: Array | None = None,
     jacobian: bool = False,
-) -> tuple[Array, Array | None]:
-    """Return every alternative's simulated probability, and its Jacobian.
-
-    ``draw_weights`` (persons × draws, such as the posterior) replace the equal weights of the
-    draws. The Jacobian holds them fixed.
-    """
+) -> Derived:
+    """Return every alternative's simulated probability, and its Jacobian."""
     rows, entries = mixing.places
     result = np.zeros(available.shape)
     slopes = np.zeros((*available.shape, mixing.size)) if jacobian else None
     with np.errstate(all="ignore"):
-        for piece in _pieces(params, attributes, available, draws, mixing, draw_weights):
+        for piece in _pieces(params, attributes, available, draws, mixing):
             result[piece.cases] = (piece.shares @ piece.averager[..., :1])[..., 0]
             if slopes is None:
                 continue
@@ -103,20 +96,19 @@ def log_sum(
     *,
     mixing: Mixing,
     money: int | None = None,
-    draw_weights: Array | None = None,
     jacobian: bool = False,
-) -> tuple[Array, Array | None]:
+) -> Derived:
     """Return each situation's mean log-sum, and its Jacobian.
 
     With ``money``, the price's column, each draw's log-sum is first divided by minus that draw's
     price coefficient, which gives consumer surplus. Its mean exists only if that coefficient has
-    no density at zero. ``draw_weights`` are as in `probabilities`.
+    no density at zero.
     """
     rows, entries = mixing.places
     result = np.zeros(available.shape[:2])
     slopes = np.zeros((*result.shape, mixing.size)) if jacobian else None
     with np.errstate(all="ignore"):
-        for piece in _pieces(params, attributes, available, draws, mixing, draw_weights):
+        for piece in _pieces(params, attributes, available, draws, mixing):
             values = piece.log_sums[:, :, None]
             if money is not None:
                 worth = -1 / piece.tastes.coefficients[:, :, money, None]

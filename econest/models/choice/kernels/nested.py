@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from econest.models.choice.kernels.common import (
+    Derived,
     Likelihood,
     at_chosen,
     softmax,
@@ -116,7 +117,7 @@ def loglike(
 
 def probabilities(
     params: Array, attributes: Array, available: Array, *, nests: Nests, jacobian: bool = False
-) -> tuple[Array, Array | None]:
+) -> Derived:
     """Return every alternative's probability, and its Jacobian."""
     with np.errstate(all="ignore"):
         tree = _Tree(params, attributes, available, nests)
@@ -129,7 +130,7 @@ def probabilities(
 
 def log_sum(
     params: Array, attributes: Array, available: Array, *, nests: Nests, jacobian: bool = False
-) -> tuple[Array, Array | None]:
+) -> Derived:
     """Return each situation's log Σ exp(λ_m I_m), and its Jacobian."""
     with np.errstate(all="ignore"):
         tree = _Tree(params, attributes, available, nests)

@@ -96,9 +96,8 @@ def test_derivatives(mixing, route, situations, sample, assert_likelihood, monke
     [
         mixed_prediction.probabilities,
         mixed_prediction.log_sum,
-        partial(mixed_prediction.log_sum, draw_weights=softmax(np.eye(7, 9), axis=1)),
     ],
-    ids=["probabilities", "log-sum", "weighted"],
+    ids=["probabilities", "log-sum"],
 )
 def test_jacobians(mixing, function, sample, assert_derivative):
     (attributes, available, _), (params, draws) = sample(), point(mixing)
