@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -13,14 +14,8 @@ from econest.data.partitions.groups import count_groups, group_products
 from econest.data.partitions.sample import PartitionedSample
 from econest.data.periods import check_consecutive
 from econest.data.sample import Sample
-from econest.errors import (
-    DataError,
-    DataWarning,
-    SpecificationError,
-    check_choice,
-    warn,
-)
-from econest.inference.solution import Draw, Scorer
+from econest.errors import DataError, DataWarning, SpecificationError, check_choice, warn
+from econest.inference.solution import Draw, Scorer, Solution
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.groups import outer_product, sums_by
 from econest.numerics.linalg import symmetric
@@ -40,6 +35,21 @@ def independent(rows: Rows, scorer: Scorer) -> Array:
         return block.cross(scorer(block), ratio)
 
     return rows.sum(part)
+
+
+def leverages(solution: Solution) -> Scorer:
+    """Return the function that gives a block's leverages, from the model's ``leverage_rows``."""
+    model = solution.working
+    roots = partial(model.leverage_rows, solution.point)
+    inverse = solution.inverse(model.rows.sum(lambda block: block.cross(roots(block))))
+
+    def part(block: Block) -> Array:
+        if inverse is None:
+            return np.full(block.size, np.nan)
+        root = roots(block)
+        return np.asarray(((root @ inverse) * root).sum(axis=1) * block.weight / block.freq)
+
+    return part
 
 
 @dataclass(frozen=True)
@@ -176,6 +186,10 @@ class Kernel:
             )
         return cls(name, int(maxlags) if whole else maxlags)
 
+    def block_length(self, nobs: int) -> int:
+        """Return the length of bootstrap blocks that allow for about the same dependence."""
+        return self.maxlags + 1 if isinstance(self.maxlags, int) else round(nobs ** (1 / 3))
+
     def meat(self, rows: Rows, scorer: Scorer) -> tuple[Array, str]:
         """Return the long-run variance of the summed scores, and words for the estimator."""
         scores = rows.gather(lambda block: (scorer(block).T * block.weight / block.freq).T)
@@ -199,9 +213,8 @@ class Kernel:
             smoothed = np.column_stack(
                 [np.fft.irfft(np.fft.rfft(s, length) * spectrum, length)[:size] for s in scores.T]
             )
-        return symmetric(
-            scores.T @ (scores + 2 * smoothed)
-        ), f"{_KERNELS[self.name]} kernel, {words}"
+        total = symmetric(scores.T @ (scores + 2 * smoothed))
+        return total, f"{_KERNELS[self.name]} kernel, {words}"
 
     def _weights(self, bandwidth: float, size: int) -> Array:
         """Return the weights of lags 1, 2, ..."""
@@ -216,7 +229,7 @@ class Kernel:
 
     def _andrews(self, scores: Array) -> float:
         """Andrews's (1991) rule from an AR(1) for each score, standardised to be free of units."""
-        scores = scores[:, scores.std(axis=0) > 0]
+        scores = scores[:, scores[:-1].std(axis=0) > 0]
         if not scores.size:
             return 1.0
         past, present = (part - part.mean(axis=0) for part in (scores[:-1], scores[1:]))

@@ -18,8 +18,9 @@ from econest.data.portable import UserFunction
 from econest.data.scope import sealed
 from econest.draws import Draws
 from econest.errors import DataError, SpecificationError
-from econest.inference.covariance import FORMS, Covariance, Request
+from econest.inference.covariance import Covariance, Request
 from econest.inference.estimates import Estimates, Origin
+from econest.inference.forms import FORMS
 from econest.inference.hypotheses import Written
 from econest.inference.meat import Clusters, Kernel
 from econest.inference.resampling import Scheme

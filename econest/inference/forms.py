@@ -1,0 +1,153 @@
+"""The kinds of covariance: each is a short function that gives a bread or a meat."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from econest.errors import DataError, check_choice
+from econest.inference import meat
+from econest.inference.meat import Clusters, Kernel
+from econest.inference.resampling import Scheme
+from econest.inference.solution import Estimator, Sandwich, Scorer, Solution
+from econest.numerics.blocks import Block
+from econest.numerics.evaluation import Need
+from econest.numerics.types import Array
+
+
+def _information(need: Need, solution: Solution, n_params: int) -> Sandwich:
+    here = solution.evaluate(need)
+    dispersion = solution.working.dispersion(here.value, n_params)
+    bread, model = here.curvature, solution.working
+    if need == "opg":
+        if model.bread != "hessian" and model.rows.weighted:
+            # These weights are inverse variances, where a likelihood's count observations.
+            bread = meat.independent(model.rows, model.scorer(solution.point))
+        bread = bread / dispersion
+    return Sandwich(bread, dispersion, observed=need == "hessian")
+
+
+def _small_sample(solution: Solution, n_params: int, lost: int) -> float:
+    size = solution.model.nobs
+    if size <= n_params:
+        raise DataError(
+            f"There are {size} observations for {n_params} parameters, which leaves none to "
+            "estimate the errors. Use more data or fewer parameters."
+        )
+    return (size - lost) / (size - n_params) if n_params else 1.0
+
+
+def _plain(solution: Solution, scorer: Scorer, n_params: int) -> tuple[Array, str]:
+    return meat.independent(solution.working.rows, scorer), ""
+
+
+def _scaled(solution: Solution, scorer: Scorer, n_params: int) -> tuple[Array, str]:
+    factor = _small_sample(solution, n_params, 0)
+    return factor * meat.independent(solution.working.rows, scorer), ""
+
+
+def _leveraged(power: float, solution: Solution, scorer: Scorer, _: int) -> tuple[Array, str]:
+    leverages = meat.leverages(solution)
+
+    def inflated(block: Block) -> Array:
+        spare = 1 - leverages(block)
+        if spare.min() < 1e-9:
+            raise DataError(
+                "HC2 and HC3 divide by 1 minus the leverage, which is zero for a row that has a "
+                "dummy of its own. Drop that row or dummy, or use cov_type='HC1'."
+            )
+        return np.asarray((scorer(block).T / spare**power).T)
+
+    return meat.independent(solution.working.rows, inflated), ""
+
+
+def _clustered(
+    solution: Solution, scorer: Scorer, n_params: int, *, clusters: Clusters, use_correction: bool
+) -> tuple[Array, str]:
+    total = clusters.meat(solution.working.rows, scorer, correct=use_correction)
+    factor = _small_sample(solution, n_params, 1) if use_correction else 1.0
+    sizes = zip(clusters.names, clusters.counts, strict=True)
+    return factor * total, " by " + " and ".join(f"{name} ({n:,} groups)" for name, n in sizes)
+
+
+def _serial(solution: Solution, scorer: Scorer, _: int, *, kernel: Kernel) -> tuple[Array, str]:
+    total, words = kernel.meat(solution.working.rows, scorer)
+    return total, f", {words}"
+
+
+def _read_clusters(
+    model: Estimator, groups: Any = None, use_correction: Any = True
+) -> dict[str, Any]:
+    correct = check_choice("use_correction", use_correction, (True, False))
+    return {"clusters": Clusters.read(model.sample, groups), "use_correction": correct}
+
+
+@dataclass(frozen=True)
+class Form:
+    """An entry of `FORMS`: what a covariance needs of the model, its options and its function."""
+
+    words: str
+    needs: tuple[str, ...]
+    classical: Callable[[Solution, int], Sandwich] | None = None
+    robust: Callable[..., tuple[Array, str]] | None = None
+    keys: tuple[str, ...] = ()
+    read: Callable[..., dict[str, Any]] = lambda model: {}
+
+    def applies(self, model: Estimator) -> bool:
+        """Tell whether a model offers all that is needed."""
+        return model.offers.issuperset(self.needs)
+
+    def lacks(self, model: Estimator) -> str:
+        """Say what a model does not offer."""
+        return next(_LACKS[need] for need in self.needs if need not in model.offers)
+
+
+_LACKS = {
+    "classical": "classical covariance",
+    "identity": "information identity (it takes a likelihood, least squares or efficient GMM)",
+    "hessian": "Hessian",
+    "expected": "expected Hessian",
+    "opg": "score for each observation",
+    "leverage": "leverage",
+    "resample": "rows that can be resampled",
+}
+
+FORMS = {
+    "nonrobust": Form(
+        "nonrobust", ("classical",), lambda solution, n: solution.working.classical(solution, n)
+    ),
+    "hessian": Form("observed Hessian", ("identity", "hessian"), partial(_information, "hessian")),
+    "expected": Form(
+        "expected information", ("identity", "expected"), partial(_information, "expected")
+    ),
+    "opg": Form("outer product (OPG)", ("identity", "opg"), partial(_information, "opg")),
+    "sandwich": Form("sandwich", ("opg",), robust=_plain),
+    "HC0": Form("HC0", ("opg",), robust=_plain),
+    "HC1": Form("HC1", ("opg",), robust=_scaled),
+    "HC2": Form("HC2", ("opg", "leverage"), robust=partial(_leveraged, 0.5)),
+    "HC3": Form("HC3", ("opg", "leverage"), robust=partial(_leveraged, 1.0)),
+    "cluster": Form(
+        "cluster",
+        ("opg",),
+        robust=_clustered,
+        keys=("groups", "use_correction"),
+        read=_read_clusters,
+    ),
+    "HAC": Form(
+        "HAC",
+        ("opg",),
+        robust=_serial,
+        keys=("maxlags", "kernel"),
+        read=lambda model, **options: {"kernel": Kernel.read(model.sample, **options)},
+    ),
+    "bootstrap": Form(
+        "bootstrap",
+        ("resample",),
+        keys=("reps", "rng", "groups", "block_length", "n_jobs", "progress"),
+        read=lambda model, **options: {"scheme": Scheme.read(model, **options)},
+    ),
+}
