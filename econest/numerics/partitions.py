@@ -5,9 +5,11 @@ from __future__ import annotations
 import io
 import pickle
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import copy_context
 from functools import partial
+from operator import itemgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -123,7 +125,8 @@ class Source:
         self.frame: Any = None if frame is None else frame.copy()
         self.columns = tuple(columns)
         self._added: dict[str, Any] = {}
-        self._seen: dict[tuple[int, Any], float] = {}
+        # What earlier passes found, by partition and column; it is shared with wider sources.
+        self._seen: dict[Any, float] = {}
         self._graph: tuple[dict[Any, Any], list[Any]] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -179,11 +182,15 @@ class Source:
         if self.frame is None:
             raise needs_memory("A sum over all the rows inside a block function")
         if self._graph is None:
-            frame = self.frame.assign(**self._added) if self._added else self.frame
-            # This prunes the columns. optimize() would also join small files, in a way that
-            # depends on the columns, and so change the partitions between passes.
-            parts = frame[list(self.columns)].simplify()
-            self._graph = dict(parts.__dask_graph__()), list(parts.__dask_keys__())
+            with _explaining_failure():
+                frame = self.frame.assign(**self._added) if self._added else self.frame
+                self._graph = _graph_of(frame, list(self.columns))
+        count = len(self._graph[1])
+        if self._seen.setdefault("partitions", count) != count:
+            raise DataError(
+                "With a further Dask Series, the data fall into other partitions than those of the "
+                "fit. Make it a column of the Dask DataFrame before fitting, and pass its name."
+            )
         return self._graph
 
     def run(self, function: Callable[[Any, int], T], numbers: Iterable[int]) -> list[T]:
@@ -219,17 +226,9 @@ class Source:
     def _get(self, tasks: dict[Any, Any], wanted: list[Any]) -> list[Any]:
         from dask.base import get_scheduler
 
-        try:
-            get = get_scheduler(collections=[self.frame])
-            return list(get(self._tasks()[0] | tasks, wanted))
-        except Exception as error:
-            if isinstance(cause := error.__cause__ or error, EconestError):
-                raise cause from None
-            raise DataError(
-                f"Dask could not compute the data: {type(error).__name__}: {str(error)[:600]}\n"
-                "Check that ddf.count().compute() runs, that the cluster is up, and that its "
-                "workers have econest installed and room for a few partitions."
-            ) from error
+        graph = self._tasks()[0] | tasks
+        with _explaining_failure():
+            return list(get_scheduler(collections=[self.frame])(graph, wanted))
 
     def _opened(self, keys: Iterable[Any], outcomes: Sequence[Any]) -> list[Any]:
         """Return the results, after the warnings and the first error in the partitions' order."""
@@ -247,6 +246,42 @@ class Source:
             if error is not None:
                 raise error
         return [outcome[0] for outcome in outcomes]
+
+
+@contextmanager
+def _explaining_failure() -> Iterator[None]:
+    """Pass on econest's own errors, and word whatever Dask or the user's steps raise."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(cause := error.__cause__ or error, EconestError):
+            raise cause from None
+        raise DataError(
+            f"Dask could not compute the data: {type(error).__name__}: {str(error)[:600]}\n"
+            "Check that ddf.count().compute() runs, that the cluster is up, and that its "
+            "workers have econest installed and room for a few partitions."
+        ) from error
+
+
+def _graph_of(frame: Any, columns: list[Any]) -> tuple[dict[Any, Any], list[Any]]:
+    """Return the tasks that give some columns, in partitions that no choice of columns changes."""
+    if all(map(_prunable, frame.expr.walk())):
+        # This prunes the columns. optimize() would then join files, the more the fewer are read.
+        parts = frame[columns].simplify()
+        return dict(parts.__dask_graph__()), list(parts.__dask_keys__())
+    # A step such as repartition or set_index measures the joined files to plan its own partitions,
+    # and loses rows if it then runs on others. So it runs as Dask plans it, on all the columns.
+    parts, name = frame.optimize(), f"econest-columns-{uuid.uuid4().hex}"
+    picks = {(name, n): (itemgetter(columns), key) for n, key in enumerate(parts.__dask_keys__())}
+    return dict(parts.__dask_graph__()) | picks, list(picks)
+
+
+def _prunable(step: Any) -> bool:
+    """Tell whether a step of a Dask expression is known to give the same rows on fewer columns."""
+    kinds = {kind.__name__ for kind in type(step).__mro__}
+    by_partition = bool(kinds & {"Blockwise", "IO", "Concat"}) or step.ndim == 0
+    # Dask fails when it prunes the columns under categorize().
+    return by_partition and "Categorize" not in kinds
 
 
 def _token(collection: Any) -> str:

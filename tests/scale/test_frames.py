@@ -212,6 +212,8 @@ def test_what_needs_the_rows_is_refused(probits, parts, people, tmp_path):
         lambda: ee.Probit(parts.y, parts[["z"]]),
         lambda: ee.Probit.from_formula("y ~ lag(z)", parts),
         lambda: ee.Probit.from_formula("y ~ I(z * z.skew())", parts),
+        lambda: ee.Probit.from_formula("y ~ I(z / z[v > 2].mean())", parts),
+        lambda: ee.Probit.from_formula("y ~ I(region == region.max())", parts),
         lambda: ee.Probit.from_formula("y ~ z", people, weights=parts.w),
         lambda: ee.NLLS.from_formula("wage ~ a * z", parts, start={"a": 1}),
     ):
@@ -242,6 +244,34 @@ def test_files_that_change_are_noticed(dd, people, tmp_path):
     file.unlink()
     with pytest.raises(DataError, match="Dask could not compute the data"):
         fit.ape()
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda frame: frame.repartition(partition_size="30kB"),
+        lambda frame: frame.repartition(partition_size="12kB"),
+        lambda frame: frame.categorize(["region"]),
+        lambda frame: frame.set_index("year"),
+    ],
+)
+def test_steps_that_plan_their_own_partitions_keep_every_row(dd, people, tmp_path, step):
+    dd.from_pandas(people, npartitions=6).to_parquet(tmp_path, write_index=False)
+    fits = both(ee.OLS, "wage ~ x + z + v", (step(dd.read_parquet(tmp_path)), people))
+    assert fits[0].nobs == fits[1].nobs
+    agree(*(fit.with_cov("cluster", groups="firm") for fit in fits))
+
+
+def test_only_the_columns_used_are_read(dd, people):
+    asked = set()
+
+    def read(part, columns=None):
+        asked.update(people.columns if columns is None else columns)
+        return people.iloc[part::2][columns or people.columns]
+
+    frame = dd.from_map(read, [0, 1], meta=people.iloc[:0])
+    ee.OLS.from_formula("wage ~ x", frame[frame.z > frame.z.mean()]).fit()
+    assert asked == {"wage", "x", "z"}
 
 
 @settings(derandomize=True, max_examples=60, deadline=None)

@@ -141,8 +141,8 @@ class _WideLearner(Learner):
         return needs_memory(
             f"The term {self.factor.name!r}",
             "Over partitions, a formula can use center, standardize, bs, cr, cc, te, and a "
-            "column's mean, std, var, min, max, sum, median or quantile. Compute anything else "
-            "first, and put the number in the formula.",
+            "numeric column's mean, std, var, min, max, sum, median or quantile. Compute anything "
+            "else first, and put the number in the formula.",
         )
 
     def _summary(self, function: Any, node: ast.Call) -> Any:
@@ -159,13 +159,15 @@ class _WideLearner(Learner):
         option = {"std": "ddof", "var": "ddof", "quantile": "q", "percentile": "q"}.get(name)
         if option == "q" and len(args) == 1:
             options["q"], args = args[0], args[1:]
-        if args or set(options) - {option} or np.ndim(self._run(owner)) != 1:
+        column = np.asarray(self._run(owner))
+        if args or set(options) - {option} or column.shape != (self.block.size,):
             raise self._refusal()
         if name == "len":
             return round(self.rows.sum(lambda block: block["repeats"].sum()))
         shares = {"median": 0.5, "quantile": options.get("q", 0.5)}
         shares["percentile"] = np.divide(shares["quantile"], 100)
-        if name not in (*shares, "mean", "sum", "min", "max", "std", "var", "count"):
+        known = name in (*shares, "mean", "sum", "min", "max", "std", "var", "count")
+        if not known or column.dtype.kind not in "fiub":
             raise self._refusal()
         argument = _Argument(self._piece(owner), self.rows)
         size, _, mean, squares, low, high = argument.moments
