@@ -11,7 +11,7 @@ from econest.data.choice.sample import ChoiceSample
 from econest.data.collinearity import Geometry, examine
 from econest.errors import DataError, IdentificationError, check_choice, listing
 from econest.numerics.blocks import Block, Rows
-from econest.numerics.linalg import Cholesky, triangular
+from econest.numerics.linalg import Cholesky
 from econest.numerics.types import Array
 
 
@@ -28,9 +28,7 @@ def contrast_geometry(sample: ChoiceSample, columns: Sequence[int] | None = None
         return Geometry(gram, {}, None, False)
     if sample.rows.partitioned:
         # These few rows have the same cross products as all the contrasts, and no mean.
-        root = sample.rows.reduce(
-            lambda block: triangular(contrasts(block)), lambda *two: triangular(np.vstack(two))
-        )
+        root = sample.rows.root(contrasts)
         stacked = np.vstack([root, -root]) / np.sqrt(2)
     else:
         stacked = sample.rows.gather(contrasts)

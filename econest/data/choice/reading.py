@@ -27,7 +27,7 @@ from econest.data.predictors import Predictors
 from econest.data.reading import read_frame
 from econest.data.sample import Sample
 from econest.errors import DataError, held_warnings, listing, warn
-from econest.numerics.blocks import Block, Rows
+from econest.numerics.blocks import VARIABLE, Block, Rows
 from econest.numerics.partitions import is_dask
 from econest.numerics.types import Array
 
@@ -156,7 +156,7 @@ def arranged(
     table: Sample, rows: Rows, layout: Layout, persons: pd.Index, cases: pd.Index, shown: Array
 ) -> ChoiceSample:
     """Return the sample of persons that long rows make; those keep their variables alone."""
-    variables = {name: v for name, v in table.rows.arrays.items() if name.startswith("$")}
+    variables = {name: v for name, v in table.rows.arrays.items() if name.startswith(VARIABLE)}
     return ChoiceSample(
         **{**vars(table), "rows": rows, "geometry": {}, "checksums": {}},
         layout=layout,

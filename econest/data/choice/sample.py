@@ -15,7 +15,7 @@ from econest.data.choice.layout import Layout
 from econest.data.columns import as_numbers, is_factor, read_column
 from econest.data.sample import Sample
 from econest.errors import DataError
-from econest.numerics.blocks import Block, Rows
+from econest.numerics.blocks import VARIABLE, Block, Rows
 from econest.numerics.types import Array
 
 _BLOCK_CELLS = 250_000
@@ -130,6 +130,19 @@ class ChoiceSample(Sample):
         self.require_constant(coded(column)[0], role)
         return column.iloc[self.rows["row"][:, 0].max(axis=1)].set_axis(self.persons)
 
+    def case_groups(self, given: Any, role: str) -> tuple[Array, list[Any]]:
+        """Return the group of each case, persons × situations, and the groups' labels.
+
+        The groups of a Dask frame hold whole persons, and have one number for each.
+        """
+        if self.rows.partitioned:
+            return self.groups(given, role)
+        codes, labels = self.table.groups(given, role)
+        if (varies := self.varies(codes, by_case=True)).any():
+            cases = self.cases[self.rows["case"].ravel()[varies]]
+            raise varies_error(role, cases, self.layout.keys._replace(panel=None))
+        return codes[self.rows["row"].max(axis=2)], labels
+
     def reweighted(self, columns: Sequence[Any]) -> ChoiceSample:
         """Return the sample with the product of some columns as its weights."""
         weight = np.ones(self.rows.size)
@@ -208,7 +221,7 @@ class ChoiceSample(Sample):
         place = np.minimum(chosen, rows["row"].shape[2] - 1)
         at = np.take_along_axis(rows["row"], place, axis=2)[real][:, 0]
         shared = sorted(set(self.table.rows.arrays) & set(other.table.rows.arrays))
-        for values in (self.table.rows[name] for name in shared if name.startswith("$")):
+        for values in (self.table.rows[name] for name in shared if name.startswith(VARIABLE)):
             if isinstance(values, np.ndarray):
                 facts.append(values[at])
         order = np.lexsort(facts)

@@ -21,10 +21,12 @@ from econest.data.sample import Sample
 from econest.errors import DataError, SpecificationError, listing
 from econest.numerics.blocks import Rows
 from econest.numerics.limits import check_limit
+from econest.options import lists_options
 
 _BLOCK_CELLS = 250_000
 
 
+@lists_options
 def to_long(
     data: Any,
     choice: str | None = None,

@@ -12,8 +12,11 @@ import pandas as pd
 from econest.data.choice.sample import ChoiceSample
 from econest.data.variables import slot
 from econest.errors import SpecificationError
+from econest.inference.bootstrap import Bootstrap
 from econest.inference.effects.kinds import Change, Effect, Slope
+from econest.inference.effects.plan import Plan
 from econest.inference.estimates import Estimates
+from econest.models.choice.kernels.common import with_jacobian
 from econest.numerics.blocks import Block
 from econest.numerics.types import Array
 
@@ -46,6 +49,10 @@ class TabledEstimates(Estimates):
         return self._as_table(self._errors, 0.0)
 
 
+class TabledBootstrap(TabledEstimates, Bootstrap):
+    """Tabled estimates whose errors and intervals come from bootstrap replicates."""
+
+
 @dataclass(frozen=True)
 class Move:
     """An effect whose variable changes for one alternative, or (None) for all at once."""
@@ -55,19 +62,19 @@ class Move:
     label: str
 
 
-def moves_of(sample: ChoiceSample, effects: Sequence[Effect], labels: Sequence[Any]) -> list[Move]:
+def moves_of(sample: ChoiceSample, plan: Plan, labels: Sequence[Any]) -> list[Move]:
     """Change a variable of the case for all alternatives at once, and any other in turn."""
-    moves = []
+    moves, effects = [], plan.effects
     for effect, varies in zip(effects, sample.varying([e.key for e in effects]), strict=True):
         if varies:
             moves += [Move(effect, j, f"{effect.label}[{label}]") for j, label in enumerate(labels)]
         else:
             moves.append(Move(effect, None, effect.label))
-    if len(moves) * len(labels) > _MOST:
+    if (count := len(moves) * len(labels) * len(plan.groups)) > _MOST:
+        groups = f" and {len(plan.groups):,} groups" * (len(plan.groups) > 1)
         raise SpecificationError(
-            f"With {len(labels):,} alternatives there would be {len(moves) * len(labels):,} "
-            f"effects, above the limit of {_MOST:,}. Name fewer variables, or compare shares() "
-            "on changed data."
+            f"With {len(labels):,} alternatives{groups} there would be {count:,} effects, above "
+            f"the limit of {_MOST:,}. Name fewer variables, or compare shares() on changed data."
         )
     return moves
 
@@ -77,22 +84,25 @@ class Averages:
     """Moves averaged over the cases, with some variables held at given values.
 
     ``kind`` is ``"level"`` for the change in a probability, ``"log"`` for the mean of the changes
-    in its log, and ``"share"`` for the change in the log of its mean.
+    in its log, and ``"share"`` for the change in the log of its mean. With several ``groups``,
+    the blocks' ``"by"`` numbers that of each case or person.
     """
 
     moves: Sequence[Move]
     kind: str = "level"
     held: Mapping[str, Any] = field(default_factory=dict)
+    groups: int = 1
 
-    def evaluate(self, model: Any, params: Array, sample: ChoiceSample) -> tuple[Array, Array]:
-        """Return moves × alternatives of effects, and their Jacobian.
+    def evaluate(
+        self, model: Any, params: Array, sample: ChoiceSample, *, jacobian: bool = True
+    ) -> tuple[Array, Array]:
+        """Return the effects, a row for each move and group by alternatives, and their Jacobian.
 
         An effect is NaN if no case bears on it, and infinite if it cannot be worked out.
         """
 
         def chances(block: Block) -> Array:
-            values, slopes = model.probabilities(params, block, True)
-            return np.concatenate([values[..., None], slopes], axis=3)
+            return with_jacobian(model.probabilities(params, block, jacobian))
 
         def part(block: Block) -> tuple[Array, Array]:
             tops, bottoms = zip(*self._sums(sample, block, chances), strict=True)
@@ -102,7 +112,7 @@ class Averages:
         with np.errstate(all="ignore"):
             found = _ratio(top, bottom)
             if self.kind == "share":
-                steps = [isinstance(move.effect, Change) for move in self.moves]
+                steps = np.repeat([isinstance(m.effect, Change) for m in self.moves], self.groups)
                 found[steps, :, 1:] /= 1 + found[steps, :, :1]
                 found[steps, :, 0] = np.log1p(found[steps, :, 0])
         found[~np.isfinite(found).all(axis=2) & (bottom[..., 0] > 0), 0] = np.inf
@@ -112,6 +122,10 @@ class Averages:
         self, sample: ChoiceSample, block: Block, chances: Callable[[Block], Array]
     ) -> Iterator[tuple[Array, Array]]:
         """Yield each average's numerator and denominator: the value first, then its Jacobian."""
+
+        def total(values: Array, rows: Array) -> Array:
+            return sample.by_alternative(block, block.weighted(np.where(rows, values, 0.0)))
+
         place = _Place(sample, block, chances, self.held)
         centre = place.at({}) if self.kind != "level" else None
         for move in self.moves:
@@ -125,20 +139,24 @@ class Averages:
             else:
                 before, after = place.ends(move.effect, moved)
                 top = _log(after) - _log(before) if self.kind == "log" else after - before
-            counted = np.broadcast_to((block["case"] >= 0)[..., None], top.shape[:3])
+            counted = (block["case"] >= 0)[..., None]
             if self.kind == "log":
                 counted = block["available"] & moved.any(axis=2, keepdims=True)
-                top = np.where(counted[..., None], top, 0.0)
-            if before is not None and self.kind == "share":
-                bottom = sample.by_alternative(block, block.weighted(before))
-            else:
+            for members in self._members(block):
+                rows = (counted & members)[..., None]
                 bottom = np.zeros((len(sample.layout.alternatives), top.shape[3]))
-                bottom[:, 0] = (
-                    sample.by_alternative(block, block.weighted(counted * 1.0))
-                    if self.kind == "log"
-                    else block.total(counted[..., 0].sum(axis=1))
-                )
-            yield sample.by_alternative(block, block.weighted(top)), bottom
+                if before is not None and self.kind == "share":
+                    bottom = total(before, rows)
+                elif self.kind == "log":
+                    bottom[:, :1] = total(np.ones(rows.shape), rows)
+                else:
+                    bottom[:, 0] = block.total(rows.sum(axis=(1, 2, 3)))
+                yield total(top, rows), bottom
+
+    def _members(self, block: Block) -> Iterator[Array | bool]:
+        """Yield a mask of each group's cases."""
+        for group in range(self.groups):
+            yield self.groups == 1 or block["by"].reshape(block.size, -1, 1) == group
 
 
 class _Place:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from econest.base.estimator import Bounds
 from econest.data.choice.sample import ChoiceSample
 from econest.errors import SpecificationError, listing, suggest
 from econest.models.choice.kernels.mixing import DISTRIBUTIONS, Mixing
+from econest.optimize.bounds import Bounds
 
 
 def read_mixing(sample: ChoiceSample, random: Any, correlated: Any, price: Any) -> Mixing:

@@ -27,7 +27,6 @@ from econest.models.choice.results import ChoiceResults
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.types import Array
-from econest.options import lists_options
 
 
 class OutcomeMargins(TabledEstimates, Margins):
@@ -114,7 +113,6 @@ class MNLogitResults(ChoiceResults):
             notes=notes,
         ).laid_out(cells)
 
-    @lists_options
     def pea(
         self,
         variables: str | Sequence[str] | None = None,

@@ -3,6 +3,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -126,3 +127,41 @@ def test_prices_that_are_no_value_of_money(data):
     turned = conditional(travel().assign(gc=lambda d: -d.gc)).fit()
     with pytest.warns(ee.InferenceWarning, match="not negative"):
         turned.wtp("gc")
+
+
+def test_effects_by_group_are_those_of_each_group_alone(fit, data):
+    def every(**options):
+        return [
+            fit.ape(["size", "brand"], **options),
+            fit.elasticities("price", **options),
+            fit.elasticities("brand", aggregate=True, **options),
+        ]
+
+    alone = every(data=data[data.wave % 2 == 1])
+    for grouped, own in zip(every(by=data.wave % 2), alone, strict=True):
+        names = own.params.index + " (wave=1)"
+        assert_allclose(grouped.params[names], own.params, atol=1e-9)
+        assert_allclose(grouped.bse[names], own.bse, atol=1e-9)
+        assert_allclose(grouped.table.loc[own.table.index + " (wave=1)"], own.table, atol=1e-9)
+    with pytest.raises(ee.DataError, match="by must be the same in all the rows of a case"):
+        fit.ape(by="brand")
+
+
+def test_a_bootstrap_of_effects_equals_refits_on_repeated_persons(data):
+    def fitted(frame):
+        return ee.ConditionalLogit.from_formula("chosen ~ price | age", frame, panel="person").fit()
+
+    found, options = fitted(data), {"by": "wave", "at": {"age": "mean"}}
+    effects = found.ape("price", se="bootstrap", reps=2, rng=3, **options)
+    fixed = found.ape("price", data=data[:90], se="bootstrap", reps=2, rng=3)
+    assert_allclose(effects.table, found.ape("price", **options).table)
+    drawn = found.bootstrap(2, rng=3, statistic=lambda r: r.model.sample.persons.to_numpy())
+    for k, persons in enumerate(drawn.replicates.to_numpy()):
+        copies = [data[data.person == p].assign(person=n) for n, p in enumerate(persons)]
+        again = fitted(pd.concat(copies, ignore_index=True))
+        assert_allclose(effects.replicates.loc[k], again.ape("price", **options).params, atol=1e-6)
+        assert_allclose(
+            fixed.replicates.loc[k], again.ape("price", data=data[:90]).params, atol=1e-6
+        )
+    with pytest.raises(ee.SpecificationError, match="no effect unless"):
+        found.ape(reps=10)

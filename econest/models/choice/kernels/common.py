@@ -75,3 +75,9 @@ def in_money(log_sums: Derived, coefficients: Array, price: int) -> Derived:
         slopes = slopes / worth
         slopes[..., price] += values / worth**2
     return values / worth, slopes
+
+
+def with_jacobian(derived: Derived) -> Array:
+    """Join values and any Jacobian on a last axis, so that one sum serves both."""
+    values, slopes = derived
+    return np.concatenate([values[..., None], *([] if slopes is None else [slopes])], axis=-1)

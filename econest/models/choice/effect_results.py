@@ -1,0 +1,239 @@
+"""``ape`` and ``elasticities`` of a choice model: their arguments, names and errors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from econest.data.choice.sample import ChoiceSample
+from econest.errors import (
+    DataError,
+    InferenceWarning,
+    SpecificationError,
+    check_choice,
+    listing,
+    warn,
+)
+from econest.inference.covariance import Request
+from econest.inference.effects.plan import Plan, Survey, choose_effects
+from econest.inference.resampling import Scheme
+from econest.inference.solution import Draw, Solution
+from econest.models.choice.effects import Averages, TabledBootstrap, TabledEstimates, moves_of
+from econest.models.choice.predictions import ChoicePredictions
+from econest.numerics.types import Array, Seed
+
+_TITLES = {
+    "level": ("average partial effects", "APE"),
+    "log": ("average elasticities", "elasticity"),
+    "share": ("elasticities of shares", "elasticity"),
+}
+
+
+class ChoiceEffects(ChoicePredictions):
+    """How the probabilities of a `ChoiceModel` respond to its variables."""
+
+    def ape(
+        self,
+        variables: str | Sequence[str] | None = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        discrete: Any = None,
+        data: Any = None,
+        by: Any = None,
+        se: str = "delta",
+        reps: int = 999,
+        rng: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> TabledEstimates:
+        """Return average partial effects on each probability, through every term of a variable.
+
+        A variable of the case changes for all alternatives at once (``"income:air"``); any other
+        changes for one at a time (``"cost[car]:air"``). A variable of 0 and 1 gets the change from
+        0 to 1, and a factor that from its base.
+
+        Parameters
+        ----------
+        variables : str or sequence of str, optional
+            Variables of the data; by default all.
+        at : dict, optional
+            Hold variables at a value each, or at ``"mean"``, ``"median"``, ``"min"`` or ``"max"``.
+        discrete : list, dict or False, optional
+            ``["size"]`` gives the change by one from each observed value, ``{"size": (1, 3)}``
+            that from 1 to 3. False takes derivatives of 0/1 variables.
+        data : DataFrame or dict, optional
+            Average over these cases instead of the fitted ones.
+        by : column name, Series or array, optional
+            Average within each group of cases.
+        se : {"delta", "bootstrap"}
+            ``"delta"`` holds the cases fixed. The bootstrap counts their sampling too, unless they
+            are given as ``data``, and follows the clusters of the fit's covariance.
+        reps, rng, n_jobs, progress
+            For ``se="bootstrap"``, as in `bootstrap`.
+
+        Returns
+        -------
+        TabledEstimates
+            Estimates, with ``table`` and ``table_se`` as matrices.
+        """
+        scheme = self._resampling(se, reps, rng, n_jobs, progress)
+        return self._effects("level", variables, at, discrete, data, by, scheme)
+
+    def elasticities(
+        self,
+        variable: str | Sequence[str] | None = None,
+        *,
+        aggregate: bool = False,
+        at: Mapping[str, Any] | None = None,
+        discrete: Any = None,
+        data: Any = None,
+        by: Any = None,
+        se: str = "delta",
+        reps: int = 999,
+        rng: Seed = 0,
+        n_jobs: int | None = None,
+        progress: bool = True,
+    ) -> TabledEstimates:
+        """Return own and cross elasticities, ∂log P_i / ∂log x_j, named as in `ape`.
+
+        They are averaged over the cases that offer both alternatives. A discrete change is given
+        in the log of the probability.
+
+        Parameters
+        ----------
+        variable : str or sequence of str, optional
+            Variables of the data; by default all.
+        aggregate : bool, default False
+            Give the elasticity of the market share instead, which weighs each case by its
+            probability: the response to a change of 1% for everyone.
+        at, discrete, data, by, se, reps, rng, n_jobs, progress
+            As in `ape`.
+        """
+        kind = "share" if check_choice("aggregate", aggregate, (True, False)) else "log"
+        scheme = self._resampling(se, reps, rng, n_jobs, progress)
+        return self._effects(kind, variable, at, discrete, data, by, scheme)
+
+    def _resampling(
+        self, se: str, reps: int, rng: Seed, n_jobs: int | None, progress: bool
+    ) -> Scheme | None:
+        """Return how to resample, or None for the delta method."""
+        if check_choice("se", se, ("delta", "bootstrap")) == "bootstrap":
+            return self._scheme(reps, rng, n_jobs=n_jobs, progress=progress)
+        if reps != 999 or rng != 0 or n_jobs is not None:
+            raise SpecificationError("reps, rng and n_jobs have no effect unless se='bootstrap'.")
+        return None
+
+    def _effects(
+        self,
+        kind: str,
+        variables: Any,
+        at: Any,
+        discrete: Any,
+        data: Any,
+        by: Any,
+        scheme: Scheme | None,
+    ) -> TabledEstimates:
+        fitted = self._choice.sample
+        sample, groups = _grouped(self._weighted(data), by)
+        plan, notes = _read_plan(fitted, variables, at, discrete, kind != "level", groups)
+        alternatives = list(sample.layout.alternatives)
+        moves = moves_of(fitted, plan, alternatives)
+        averages = Averages(moves, kind, _held(plan, fitted), len(groups))
+        values, jacobian = averages.evaluate(self._choice, self._values, sample)
+
+        labels = [(move.label, group and f" ({group})") for move in moves for group in groups]
+        names = np.array([[f"{m}:{a}{group}" for a in alternatives] for m, group in labels])
+        defined = _defined(values, names, kind)
+        if any(move.alternative is not None for move in moves):
+            notes.append("x[j]:i is the effect of alternative j's x on the probability of i.")
+        what, short = _TITLES[kind]
+        origin = replace(self._origin, fit=f"{self.title} {short}")
+        words: dict[str, Any] = {"heading": f"{self.title}: {what}", "notes": notes}
+        estimates = values[defined], names[defined].tolist()
+        if scheme is None:
+            covariance = self._covariance.project(jacobian[defined])
+            found = TabledEstimates(*estimates, covariance, origin, **words)
+        else:
+            again = _Replicate(type(self), self._request, plan, averages, sample, data is not None)
+            statistic = partial(again.effects, defined)
+            found = TabledBootstrap(self._checked, scheme, statistic, *estimates, origin, **words)
+        cells = pd.DataFrame(names, ["".join(label) for label in labels], alternatives)
+        return found.laid_out(cells.rename_axis(index="change in", columns="probability of"))
+
+
+@dataclass(frozen=True)
+class _Replicate:
+    """Works out the effects of a refit: on its own cases, or on ``sample`` if that is ``new``."""
+
+    results: type[ChoiceEffects]
+    request: Request
+    plan: Plan
+    averages: Averages
+    sample: ChoiceSample
+    new: bool
+
+    def effects(self, defined: Array, fit: Solution, draw: Draw) -> Array:
+        model, sample = self.results(fit, self.request.resampled(draw))._choice, self.sample
+        if not self.new:
+            groups = {"by": sample.rows["by"][draw.positions]} if "by" in sample.rows else {}
+            sample = replace(model.sample, rows=model.rows.assign(**groups))
+        averages = replace(self.averages, held=_held(self.plan, model.sample))
+        return np.asarray(averages.evaluate(model, fit.params, sample, jacobian=False)[0][defined])
+
+
+def _grouped(sample: ChoiceSample, by: Any) -> tuple[ChoiceSample, list[str]]:
+    """Return the sample with each case's group as ``"by"``, and the groups' names."""
+    if by is None:
+        return sample, [""]
+    if isinstance(by, list | tuple) and len(by) < 5:
+        raise SpecificationError("by takes one column. For several, make a column that joins them.")
+    codes, labels = sample.case_groups(by, "by")
+    name = by if isinstance(by, str) else getattr(by, "name", None) or "group"
+    return replace(sample, rows=sample.rows.assign(by=codes)), [f"{name}={x}" for x in labels]
+
+
+def _read_plan(
+    fitted: ChoiceSample, variables: Any, at: Any, discrete: Any, relative: bool, groups: list[str]
+) -> tuple[Plan, list[str]]:
+    """Return the effects asked for with the values to hold, and the notes that describe them."""
+    survey, alt = Survey(fitted.predictors, fitted.weighted_table()), fitted.layout.keys.alt
+    if variables is None and alt in fitted.predictors.variables:
+        variables = [name for name in fitted.predictors.variables if name != alt]
+    effects, notes = choose_effects(survey, variables, discrete, relative)
+    plan = Plan.read(survey, effects, at, None, groups)
+    if plan.centre is not None or any(len(values) > 1 for values in plan.at.values()):
+        raise SpecificationError(
+            "at takes a dict with one value for each variable here, such as {'income': 30}."
+        )
+    return plan, [*plan.notes, *(note.replace("the mean", "the probability") for note in notes)]
+
+
+def _held(plan: Plan, fitted: ChoiceSample) -> dict[str, Any]:
+    """Return the values of ``at``, with any statistic among them worked out on a sample."""
+    if not plan.at:
+        return {}
+    survey = Survey(fitted.predictors, fitted.weighted_table())
+    return {key: survey.value(key, values[0]) for key, values in plan.at.items()}
+
+
+def _defined(values: Array, names: Array, kind: str) -> Array:
+    """Mark the effects that exist; only an elasticity may be left out."""
+    defined = np.isfinite(values)
+    if not defined.any() or (kind == "level" and not defined.all()):
+        raise DataError(
+            f"The effect of {listing(names[~defined])} is not finite: a term or its slope is "
+            "undefined in some rows. Use at= or discrete=."
+        )
+    if (lost := np.isinf(values)).any():
+        warn(
+            f"The elasticity {listing(names[lost])} is left out: in some cases a probability "
+            "is too small to have a log, or a term has no slope. If an extreme value stands "
+            "for an alternative that is not offered, use available=; or try aggregate=True.",
+            InferenceWarning,
+        )
+    return np.asarray(defined)
