@@ -76,7 +76,8 @@ def maximize(
             tol=settings.tol,
         )
         stop = _run(optimizers, problem)
-        return problem.working(stop.point), stop, judge(problem, stop)
+        with np.errstate(all="ignore"):
+            return problem.working(stop.point), stop, judge(problem, stop)
 
     try:
         check_start(passes, start)

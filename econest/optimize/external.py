@@ -95,6 +95,10 @@ class Scipy(Optimizer):
 
     def __post_init__(self) -> None:
         check_choice("method", str(self.method).lower(), _METHODS)
+        if not isinstance(self.options, Mapping | None):
+            raise SpecificationError(
+                f"options must be a dict of SciPy's options for the method, not {self.options!r}."
+            )
 
     @property
     def label(self) -> str:

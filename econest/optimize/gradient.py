@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from econest.errors import SpecificationError
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.linalg import Cholesky
 from econest.numerics.types import Array
@@ -131,6 +132,10 @@ class _Gradient(Optimizer):
 
     loop: ClassVar[type[Climber]] = Climber
     maxiter: ClassVar[int] = 200
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.expand, int | np.bool_):
+            raise SpecificationError(f"expand must be True or False, not {self.expand!r}.")
 
     def maximize(self, problem: Problem, start: Array) -> Stop:
         """Run the shared loop with this method's matrix."""

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from econest.errors import listing
 from econest.numerics.types import Array
+from econest.report import Displayed, Summary, Table
 
 _COLUMNS = ("method", "objective", "step", "criterion", "note")
+_SHOWN = 10
+
+
+def headings(columns: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Return a table's own columns and then the parameters, marked where a name is taken."""
+    return [*columns, *(f"param:{name}" if name in columns else name for name in names)]
 
 
 class Halt(BaseException):
@@ -55,17 +63,18 @@ class Log:
 
     def frame(self) -> pd.DataFrame:
         """Return the iterations as a table, with a column for each parameter."""
-        names = [f"param:{name}" if name in _COLUMNS else name for name in self.names]
-        points = np.reshape(self.points, (len(self.points), len(names)))
-        parts = [pd.DataFrame(self.entries, columns=_COLUMNS), pd.DataFrame(points, columns=names)]
-        return pd.concat(parts, axis=1).rename_axis("iteration")
+        points = np.reshape(self.points, (len(self.points), len(self.names)))
+        both = pd.concat(
+            [pd.DataFrame(self.entries, columns=_COLUMNS), pd.DataFrame(points)], axis=1
+        )
+        return both.set_axis(headings(_COLUMNS, self.names), axis=1).rename_axis("iteration")
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "callback": None}
 
 
-@dataclass(frozen=True)
-class Optimization:
+@dataclass(frozen=True, repr=False)
+class Optimization(Displayed):
     """How the estimate was found.
 
     Attributes
@@ -92,12 +101,12 @@ class Optimization:
     converged: bool
     criterion: float
     message: str
-    log: Log = field(repr=False)
+    log: Log
     evaluations: int = 0
     condition: float = np.nan
     flat: tuple[tuple[str, ...], ...] = ()
     active_bounds: tuple[str, ...] = ()
-    found: pd.DataFrame | None = field(default=None, repr=False)
+    found: pd.DataFrame | None = None
 
     @property
     def iterations(self) -> int:
@@ -116,6 +125,26 @@ class Optimization:
     def optima(self) -> pd.DataFrame | None:
         """After a multistart: each distinct optimum, best first, and how often it was reached."""
         return None if self.found is None else self.found.copy()
+
+    def summary(self) -> Summary:
+        """Return the verdict, the last iterations and any optima, as a page that prints."""
+        facts = {
+            "Method": self.method,
+            "Converged": "yes" if self.converged else "NO",
+            "Iterations": self.iterations,
+            "Passes over the data": self.evaluations,
+        }
+        steps, notes = self.history[list(_COLUMNS)], [self.message]
+        if len(steps) > _SHOWN:
+            notes.append(f"These are the last {_SHOWN} iterations; history has all.")
+        if self.active_bounds:
+            notes.append(f"On a bound: {listing(self.active_bounds, 30)}.")
+        steps = steps.tail(_SHOWN)
+        steps = steps if any(steps["note"]) else steps.drop(columns="note")
+        tables = [Table.from_frame(steps)] if len(steps) else []
+        if self.found is not None:
+            tables.append(Table.from_frame(self.found, "Optima"))
+        return Summary("Optimization", facts, tables, notes)
 
 
 def joined(steps: Sequence[Optimization]) -> Optimization:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -106,16 +107,21 @@ def run_in_turn(optimizers: Sequence[Optimizer], problem: Problem, start: Array)
         with np.errstate(all="ignore"):
             found = optimizer.maximize(problem, stop.point.copy())
         ended = found if isinstance(found, Stop) else Stop(found)
-        point = np.asarray(ended.point if ended.point is not None else np.nan, dtype=float)
-        if point.shape != start.shape or not np.isfinite(point).all():
-            raise SpecificationError(
-                f"The optimizer {optimizer.label!r} returned {ended.point!r}. It must return "
-                f"{len(start)} finite numbers: a point in the problem's coordinates."
-            )
-        point = problem.clip(point)
+        point = problem.clip(_checked(ended.point, optimizer, len(start)))
         silent = len(problem.log.entries) == recorded
         if silent and (polishing or not np.array_equal(point, stop.point)):
             problem.record(point, problem.value(point))
         optima = stop.optima if ended.optima is None else ended.optima
         stop = replace(ended, point=point, optima=optima)
     return stop
+
+
+def _checked(returned: object, optimizer: Optimizer, size: int) -> Array:
+    with contextlib.suppress(TypeError, ValueError):
+        point = np.asarray(returned, dtype=float)
+        if point.shape == (size,) and np.isfinite(point).all():
+            return point
+    raise SpecificationError(
+        f"The optimizer {optimizer.label!r} returned {returned!r:.200}. It must return "
+        f"{size} finite numbers: a point in the problem's coordinates."
+    )

@@ -16,6 +16,7 @@ from econest.numerics.parallel import run_jobs
 from econest.numerics.seeds import generator
 from econest.numerics.types import Array, Seed
 from econest.optimize.convergence import judge
+from econest.optimize.history import headings
 from econest.optimize.methods import Method, resolve, run_in_turn
 from econest.optimize.optimizer import Optimizer, Stop
 from econest.optimize.problem import Problem, Ranges
@@ -108,7 +109,8 @@ def _run(problem: Problem, optimizers: Sequence[Optimizer], start: Array) -> _En
         if not np.isfinite(problem.value(start)):
             return _End(start, -np.inf, False)
         stop = run_in_turn(optimizers, problem, start)
-        return _End(stop.point, problem.value(stop.point), judge(problem, stop).converged)
+        with np.errstate(all="ignore"):
+            return _End(stop.point, problem.value(stop.point), judge(problem, stop).converged)
     except EconestError:
         # A user's function may refuse a random start; the first start would have raised already.
         return _End(start, -np.inf, False)
@@ -130,4 +132,4 @@ def _distinct(problem: Problem, ends: Sequence[_End]) -> pd.DataFrame:
     groups[1:] = sorted(groups[1:], key=lambda group: -group["end"].value)
     factor = problem.unit / problem.model.nobs
     rows = [[g["end"].value * factor, g["count"], *problem.params(g["end"].point)] for g in groups]
-    return pd.DataFrame(rows, columns=["objective", "count", *problem.model.param_names])
+    return pd.DataFrame(rows, columns=headings(("objective", "count"), problem.model.param_names))

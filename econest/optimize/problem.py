@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -82,7 +82,18 @@ def typical_sizes(curvature: Array, params: Array) -> Array:
 
 def rounding(x: Array, curvature: Array) -> float:
     """Return the largest gain g'M⁻¹g that could come from rounding the parameters."""
-    return _ROUNDING * float(x**2 @ np.abs(curvature.diagonal()))
+    total = float(x**2 @ np.abs(curvature.diagonal()))
+    # A parameter that has run off to infinity excuses nothing.
+    return _ROUNDING * total if total < np.inf else 0.0
+
+
+def position_of(option: str, name: str, names: Sequence[str]) -> int:
+    """Return the place of the parameter that an option names."""
+    if name not in names:
+        raise SpecificationError(
+            f"{option} names {name!r}, which is not a parameter. {suggest(name, names)}"
+        )
+    return names.index(name)
 
 
 class Problem:
@@ -280,11 +291,7 @@ class Problem:
         reach = np.where(sizes > 0, np.maximum(3 * sizes, np.abs(centre)), 0.0)
         low, high = centre - reach, centre + reach
         for name, ends in (ranges or {}).items():
-            if name not in names:
-                raise SpecificationError(
-                    f"ranges names {name!r}, which is not a parameter. {suggest(name, names)}"
-                )
-            position = names.index(name)
+            position = position_of("ranges", name, names)
             low[position], high[position] = ends
             if ends[1] < self.model.lower[position] or ends[0] > self.model.upper[position]:
                 raise SpecificationError(

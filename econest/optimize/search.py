@@ -9,19 +9,19 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from econest.errors import SpecificationError, check_count, suggest
+from econest.errors import SpecificationError, check_count
 from econest.numerics.limits import check_limit
 from econest.numerics.seeds import generator
 from econest.numerics.types import Array, Seed
 from econest.optimize.external import Minimand
 from econest.optimize.optimizer import Optimizer, Stop
-from econest.optimize.problem import Problem, Ranges
+from econest.optimize.problem import Problem, Ranges, position_of
 
 
 def check_ranges(ranges: Ranges | None) -> None:
     """Refuse ranges that are not ``{"name": (low, high)}`` with finite ends in order."""
     try:
-        ends = np.array(list((ranges or {}).values()), dtype=float).reshape(len(ranges or {}), 2)
+        ends = np.array(list((ranges or {}).values())).reshape(len(ranges or {}), 2)
         valid = np.isfinite(ends).all() and (ends[:, 0] <= ends[:, 1]).all()
     except (AttributeError, TypeError, ValueError):
         valid = False
@@ -51,24 +51,21 @@ class GridSearch(Optimizer):
 
     def __post_init__(self) -> None:
         check_ranges(self.ranges)
-        counts = self.points.values() if isinstance(self.points, Mapping) else [self.points]
-        for count in counts:
-            if count is not None:
+        if self.points is not None:
+            for count in (
+                self.points.values() if isinstance(self.points, Mapping) else [self.points]
+            ):
                 check_count("points", count)
 
     def _counts(self, names: tuple[str, ...], searched: Array) -> list[int]:
         usual = min(max(int(10_000 ** (1 / max(searched.sum(), 1))), 3), 1001)
-        named = self.points if isinstance(self.points, Mapping) else {}
-        if not isinstance(self.points, Mapping):
-            usual = self.points or usual
-        for name in named:
-            if name not in names:
-                raise SpecificationError(
-                    f"points names {name!r}, which is not a parameter. {suggest(name, names)}"
-                )
-        return [
-            int(named.get(n, usual)) if on else 1 for n, on in zip(names, searched, strict=True)
-        ]
+        if isinstance(self.points, Mapping):
+            counts = [usual] * len(names)
+            for name, count in self.points.items():
+                counts[position_of("points", name, names)] = count
+        else:
+            counts = [self.points or usual] * len(names)
+        return [int(count) if on else 1 for count, on in zip(counts, searched, strict=True)]
 
     def maximize(self, problem: Problem, start: Array) -> Stop:
         """Return the best grid point, or the start if none is better."""

@@ -250,3 +250,26 @@ def test_bad_options(mroz, options, message):
 def test_newton_leaves_a_start_where_the_hessian_underflows(mroz):
     model = ee.Logit.from_formula("inlf ~ educ + I(age + 1950)", mroz)
     assert_allclose(model.fit(start_params=[0.1, 0.1, 0.1]).params, model.fit().params, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        (lambda: ee.optimize.Scipy("bfgs", 3), "must be a dict"),
+        (lambda: ee.optimize.Newton(expand="no"), "True or False"),
+        (lambda: ee.optimize.GridSearch(points={"educ": None}), "whole number"),
+        (lambda: ee.optimize.GridSearch({"educ": ("0", "1")}), "finite ends"),
+        (lambda: lambda problem, start: {"x": start}, "2 finite numbers"),
+    ],
+)
+def test_options_of_the_wrong_type_are_refused(mroz, method, message):
+    with pytest.raises(ee.SpecificationError, match=message):
+        ee.Probit.from_formula("inlf ~ educ", mroz).fit(method=method())
+
+
+def test_the_record_shows_as_a_page(mroz):
+    model = ee.NLLS.from_formula("wage ~ exp(a + count * educ)", mroz, {"a": 0, "count": 0.1})
+    record = model.fit(method=ee.optimize.MultiStart(10)).optimization
+    assert list(record.optima) == ["objective", "count", "a", "param:count"]
+    for page in (repr(record), record._repr_html_()):
+        assert "the best start" in page and "Optima" in page and "last 10 iterations" in page

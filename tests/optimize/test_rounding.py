@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import econest as ee
 
@@ -46,3 +47,17 @@ def test_exact_and_nearly_exact_fits_converge(noise, size):
     res = ee.NLLS.from_formula("y ~ a * exp(b * x) + c", {"x": x, "y": y}, start).fit()
     assert res.converged
     np.testing.assert_allclose(res.params, [2.2, -0.7, 0], atol=1e-11)
+
+
+def test_a_search_that_runs_off_overflows_quietly():
+    data = ee.datasets.load("mroz").query("wage > 0 and wage != 1")
+
+    def upside_down(params, data):
+        return -stats.norm.logpdf(
+            data["lwage"], params[0] + params[1] * data["educ"], params[2] ** 0.5
+        )
+
+    model = ee.MLE(upside_down, data, {"a": 0, "b": 0.1, "s": 1}, {"s": (0, None)})
+    with pytest.warns(ee.ConvergenceWarning) as caught:
+        assert not model.fit(method="newton").converged
+    assert all(issubclass(warning.category, ee.EconestWarning) for warning in caught)
