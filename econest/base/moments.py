@@ -147,7 +147,7 @@ class MomentEstimator(ExtremumEstimator):
 
     def gaps(self, params: Array) -> Array:
         """Return ḡ: `mean_moments`, less what a bootstrap takes off to recentre them."""
-        return self.mean_moments(params) - self.shift * self.total_weight / self.nobs
+        return self.mean_moments(params) - self.shift * self.rows.total_weight / self.nobs
 
     def as_named(self, values: Array) -> Array:
         """Turn an array with a row per working moment into one with a row per named moment."""
@@ -272,7 +272,7 @@ class MomentEstimator(ExtremumEstimator):
         """Return the model on a resample, with moments recentred to hold at the estimate."""
         twin = super().resampled(draw, params)
         twin.weighting = self.weighting.resampled(draw)
-        twin.shift = self.mean_moments(params) * self.nobs / self.total_weight
+        twin.shift = self.mean_moments(params) * self.nobs / self.rows.total_weight
         return twin
 
     def fitted_state(self) -> dict[str, Array]:

@@ -15,7 +15,6 @@ from econest.inference import meat
 from econest.inference.covariance import Request
 from econest.inference.meat import Clusters, Kernel
 from econest.inference.solution import Draw, Scorer
-from econest.numerics.blocks import Rows
 from econest.numerics.linalg import Cholesky, symmetric, unit_diagonal
 from econest.numerics.types import Array
 
@@ -123,24 +122,27 @@ class Weighting:
         """Return the function that gives a block's moments, centred if asked."""
         level = model.shift
         if self.center:
-            level = model.mean_moments(params) * model.nobs / model.total_weight
+            level = model.mean_moments(params) * model.nobs / model.rows.total_weight
         if not np.any(level):
             return lambda block: model.block_moments(params, block)
         return lambda block: model.block_moments(params, block) - level
 
-    def long_run(self, rows: Rows, scorer: Scorer) -> Array:
-        """Return the variance of √n times the mean of any values, with no small-sample factor."""
+    def long_run(self, model: Any, scorer: Scorer) -> Array:
+        """Return the variance of a sum over a model's rows, over n, with no small-sample factor.
+
+        Like `mean_moments` it divides by ``nobs``, which in a panel is more than the rows.
+        """
         if self.clusters is not None:
-            total = self.clusters.meat(rows, scorer, correct=False)
+            total = self.clusters.meat(model.rows, scorer, correct=False)
         elif self.kernel is not None:
-            total = self.kernel.meat(rows, scorer)[0]
+            total = self.kernel.meat(model.rows, scorer)[0]
         else:
-            total = meat.independent(rows, scorer)
-        return np.asarray(total / rows.count)
+            total = meat.independent(model.rows, scorer)
+        return np.asarray(total / model.nobs)
 
     def variance(self, model: Any, params: Array) -> Array:
         """Return S from the rows' own moments."""
-        return self.long_run(model.rows, self.deviations(model, params))
+        return self.long_run(model, self.deviations(model, params))
 
     def invert(self, variance: Array, names: Sequence[str], basis: Array | None = None) -> Array:
         """Return the efficient weight, or name the moments that make S singular.
@@ -187,8 +189,7 @@ class Weighting:
         elif self.kernel is not None and cov_type == "hac":
             own = {"kernel": self.kernel.name, "maxlags": self.kernel.maxlags}
         elif self.kernel is not None and unset and cov_type == "bootstrap":
-            lags = self.kernel.maxlags
-            own = {"block_length": lags + 1 if isinstance(lags, int) else round(nobs ** (1 / 3))}
+            own = {"block_length": self.kernel.block_length(nobs)}
         return {**own, **options}
 
     def covers(self, request: Request) -> bool:

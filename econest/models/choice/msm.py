@@ -146,20 +146,6 @@ class MSM(Wrapper, MomentEstimator):
         twin._prepare(state["first"])
         return twin
 
-    @property
-    def total_weight(self) -> float:
-        """The sum of the persons' weights, as it is their moments that are centred."""
-        return self.rows.total_weight
-
-    def variance(self, params: Array) -> Array:
-        """Return S, the variance of √n ḡ, where n counts cases and persons are independent."""
-        scale = 1.0 if self.weighting.kind == "unadjusted" else self.rows.count / self.nobs
-        return super().variance(params) * scale
-
-    def unadjusted_variance(self, params: Array) -> Array:
-        """Return S from the outer product of each person's moments."""
-        return np.asarray(super().unadjusted_variance(params) * self.rows.count / self.nobs)
-
     def _probabilities(self, params: Array, block: Block, jacobian: bool) -> Derived:
         model = self.choice_model
         unbiased = getattr(model, "unbiased_probabilities", model.probabilities)

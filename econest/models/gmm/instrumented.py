@@ -292,7 +292,7 @@ class InstrumentedModel(MomentEstimator):
             moved = sum((matrix[:, c] @ pull[p])[:, None] * slopes for (c, p), slopes in pairs)
             return np.column_stack([moments(block) @ pull, moved - centre])
 
-        return np.asarray(2 * weighting.long_run(self.rows, both)[0, 1:])
+        return np.asarray(2 * weighting.long_run(self, both)[0, 1:])
 
     def start_values(self) -> Array:
         """Return the default start of the search."""

@@ -123,7 +123,7 @@ class ReducedForm:
             return np.reshape(outer, (block.size, -1))
 
         shape = (count, self.size - skipped)
-        return self.weighting.long_run(model.rows, products).reshape(*shape, *shape)
+        return self.weighting.long_run(model, products).reshape(*shape, *shape)
 
     def wald(self, coefficients: Array, variance: Array, variate: Array) -> float:
         """Return Wald's statistic for one combination's coefficients; NaN if it has none."""
