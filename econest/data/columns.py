@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import re
-from collections import defaultdict
 from collections.abc import Iterable
 from numbers import Number
 from typing import Any, TypeAlias
@@ -12,21 +10,12 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from econest.errors import DataError, DataWarning, listing, row_labels, warn
+from econest.data.misread import text_fault
+from econest.errors import DataError, listing, row_labels
 from econest.numerics.types import Array
 
 Values: TypeAlias = Any
 """A column after reading: a float, integer or boolean array, or a ``pandas.Categorical``."""
-
-_DIGITS = r"(\d[\d.,'\s]*|[.,]\d+)"
-_NUMBER = re.compile(rf"[-+−(]?\s*[$€£¥]?\s*[-+−]?{_DIGITS}([eE][-+]?\d+)?\s*[%$€£¥)]?")
-_DATE = re.compile(
-    r"\d{4}([-/.]\d\d?){2}([ T].*)?|\d\d?[-/.]\d\d?[-/.]\d{2}(\d\d)?( .*)?"
-    r"|\d{4}[-/]\d\d|\d{4}[- ]?[qQmM]\d\d?|\d\d?[- ]?[A-Za-z]{3,9}[- ]?\d{2}(\d\d)?"
-    r"|[A-Za-z]{3,9}\.? \d\d?, \d{4}"
-)
-_PLACEHOLDERS = {"", ".", "..", "...", "-", "--", "–", "—", "?", "n/a", "na", "n.a.", "nan", "null"}
-_PLACEHOLDERS |= {"#n/a", "#div/0!", "#value!", "#null!", "missing", "<na>"}
 
 
 def read_column(column: pd.Series) -> tuple[Values, Array | None]:
@@ -124,80 +113,8 @@ def levels_of(values: Values) -> list[Any]:
 
 def check_text(values: pd.Categorical, name: str, *, declared: bool = False) -> None:
     """Refuse levels that are really numbers or dates; ``declared`` marks a categorical dtype."""
-    levels = levels_of(values)
-    texts = [level for level in levels if isinstance(level, str)]
-    if declared and len(texts) in (0, len(levels)):
-        return
-    dated = [level for level in levels if hasattr(level, "year") or hasattr(level, "days")]
-    if not declared:
-        dated += [text for text in texts[:1000] if _DATE.fullmatch(text.strip())]
-    if 2 * len(dated) > min(len(levels), 1000):
-        raise DataError(
-            f"{name!r} holds dates or durations, such as {str(dated[0])!r}. Make a number from "
-            f"it, such as pd.to_datetime(df[{name!r}]).dt.year or days since a start, or write "
-            f"C({name}) for a dummy per date."
-        )
-    words = [text for text in texts if not _NUMBER.fullmatch(text.strip())]
-    real_words = [word for word in words if word.strip().lower() not in _PLACEHOLDERS]
-    if len(levels) - len(words) <= len(real_words):
-        return
-    shown = listing([*words[:3], *_numbers(levels, words)])
-    raise DataError(
-        f"{name!r} holds numbers stored as text: {shown}. {_remedy(texts, words, name, declared)} "
-        f"If the values are labels, write C({name})."
-    )
-
-
-def _numbers(levels: list[Any], words: list[str]) -> list[Any]:
-    """Return a few of the number-like levels, those that are hardest to read first."""
-    excluded = set(words)
-    numbers = [level for level in levels if level not in excluded]
-    return sorted(numbers, key=lambda level: not re.search(r"[^\d.\-]", str(level)))[:3]
-
-
-def _remedy(texts: list[str], words: list[str], name: str, declared: bool) -> str:
-    if declared:
-        return "If it came from Stata, read it with pd.read_stata(..., convert_categoricals=False)."
-    excluded = set(words)
-    numbers = [text.strip() for text in texts if text not in excluded]
-    options = [f"na_values={words[:5]!r}"] if words else []
-    commas = [text for text in numbers if "," in text]
-    if commas and all(re.search(r"^\D*[1-9]\d{0,2}(,\d{3})+(\.\d+)?\D*$", t) for t in commas):
-        options.append("thousands=','")
-    elif commas:
-        options.append("decimal=','")
-        if any("." in text for text in numbers):
-            options.append("thousands='.'")
-    if spaced := next((m for t in numbers if (m := re.search(r"\d(['\s])\d", t))), None):
-        options.append(f"thousands={spaced.group(1)!r}")
-    if symbols := "".join(sorted({s for text in numbers for s in text if s in "%$€£¥"})):
-        options.append(f"converters={{{name!r}: lambda s: float(s.strip({symbols + ' '!r}))}}")
-    if options:
-        return f"Read the file with pd.read_csv(..., {', '.join(options)})."
-    return f"Convert it with pd.to_numeric(df[{name!r}]), or pd.read_csv(..., dtype=float)."
-
-
-def warn_of_lookalikes(levels: list[Any], name: str) -> None:
-    """Warn of levels that differ only in case or spaces, or that look like missing values."""
-    groups = defaultdict(list)
-    for level in levels:
-        if isinstance(level, str):
-            groups[level.strip().casefold()].append(level)
-    alike = [group for group in groups.values() if len(group) > 1]
-    if alike:
-        warn(
-            f"{name!r} has levels that differ only in case or surrounding spaces, and are treated "
-            f"as different: {'; '.join(map(listing, alike[:5]))}. If they are the same, merge them "
-            "with .str.strip().str.lower().",
-            DataWarning,
-        )
-    marks = [groups[key][0] for key in groups if key in _PLACEHOLDERS - {"missing", "na", "-"}]
-    if marks:
-        warn(
-            f"{name!r} has the level {listing(marks)}, which is treated as a category of its own. "
-            f"If it means missing, read the file with na_values={marks!r}.",
-            DataWarning,
-        )
+    if fault := text_fault(levels_of(values), name, declared=declared, top=list(values[:1])):
+        raise DataError(fault)
 
 
 def as_numbers(values: Values, name: str) -> Array:

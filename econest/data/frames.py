@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econest.data.misread import LOWER_HEADER, SEPARATORS, joined_header
 from econest.errors import DataError, row_labels, suggest
 from econest.numerics.partitions import refuse_dask
 from econest.numerics.types import Array
@@ -92,14 +93,10 @@ def unknown_column(frame: pd.DataFrame, name: object, role: str = "") -> DataErr
     wanted = str(name)
     if name in frame.index.names:
         return DataError(f"{opening} It is in the index: pass df.reset_index().")
-    for separator in (";", "\t", ",", "|"):
+    for separator in SEPARATORS:
         joined = [column for column in names if separator in column]
         if joined and (len(names) == 1 or wanted in joined[0].split(separator)):
-            extra = ", and decimal=',' if the numbers have commas" if separator == ";" else ""
-            return DataError(
-                f"{opening} The whole header was read as one name, {joined[0][:60]!r}. Read the "
-                f"file with pd.read_csv(..., sep={separator!r}){extra}."
-            )
+            return DataError(f"{opening} {joined_header(joined[0], separator)}")
     cleaned = {column.replace("ï»¿", "").strip("\ufeff"): column for column in names}
     if wanted in cleaned and cleaned[wanted] != wanted:
         return DataError(
@@ -108,10 +105,7 @@ def unknown_column(frame: pd.DataFrame, name: object, role: str = "") -> DataErr
         )
     top = frame.head(10).reset_index().astype(str).to_numpy()
     if any(wanted == part.strip() for cell in top.flat for part in str(cell).split(";")):
-        return DataError(
-            f"{opening} It stands in the first rows, so the header is lower in the file, perhaps "
-            "under a title. Read the file with skiprows= or header=."
-        )
+        return DataError(f"{opening} It stands in the first rows, so {LOWER_HEADER}")
     padded = any(column != wanted and column.strip() == wanted for column in names)
     trim = " Trim the names with df.columns = df.columns.str.strip()." if padded else ""
     return DataError(f"{opening} {suggest(name, names)}{trim}")

@@ -14,6 +14,7 @@ from econest.data.coding import code_terms
 from econest.data.columns import Values
 from econest.data.factors import Factor
 from econest.data.formula import Terms, parse_outcome
+from econest.data.misread import warn_of_lookalikes
 from econest.data.portable import ByValue
 from econest.data.predictors import Predictors
 from econest.data.recipe import Recipe
@@ -105,7 +106,7 @@ class Inputs:
             users = [factor for factor in self.factors.values() if factor.uses(variable.key)]
             # A factor's own levels get this warning when they are coded.
             if users and all(f.stepwise and ".str." not in f.source for f in users):
-                columns.warn_of_lookalikes(columns.levels_of(values), variable.column)
+                warn_of_lookalikes(columns.levels_of(values), variable.column)
         if self.outcome is not None and not (left := self.factors[self.outcome]).direct:
             for variable in left.variables:
                 if variable.key not in left.stepwise and _read_as_is(variable, [left]):
@@ -150,7 +151,7 @@ def _read_as_is(variable: Variable, factors: Sequence[Factor]) -> bool:
 def _coded(factor: Factor, values: Values, block: Block) -> tuple[Factor, Values, Any]:
     factor, contrast = factor.categorise(block, values)
     if factor.levels is not None:
-        columns.warn_of_lookalikes(list(factor.levels), factor.name)
+        warn_of_lookalikes(list(factor.levels), factor.name)
         if len(factor.levels) == 1:
             warn(
                 f"{factor.name!r} has the single level {factor.levels[0]!r} in the rows used, so "

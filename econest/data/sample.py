@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from econest.data.collinearity import Geometry, collinear_error, examine
-from econest.data.columns import Values, read_column, warn_of_lookalikes
+from econest.data.columns import Values, read_column
 from econest.data.frames import along_rows
+from econest.data.misread import warn_of_lookalikes
 from econest.data.predictors import Predictors
 from econest.errors import DataError, check_choice, row_labels
 from econest.numerics.blocks import VARIABLE, Block, Rows

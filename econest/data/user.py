@@ -27,7 +27,8 @@ from econest.numerics.blocks import Block, Rows
 def user_data(block: Block) -> Any:
     """Return the object to hand to the user's function, cut to the rows of a block.
 
-    It has the type that they gave, with 64-bit numbers. Arrays are read-only views, and frames and containers copies.
+    It has the type that they gave, with 64-bit numbers. Arrays are read-only views, and frames
+    and containers copies.
     """
     return block["data"].lent()
 

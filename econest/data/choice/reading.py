@@ -20,9 +20,9 @@ from econest.data.choice.layout import Layout
 from econest.data.choice.namesakes import with_names
 from econest.data.choice.sample import ChoiceSample, person_rows
 from econest.data.choice.screening import Screening, dropped_cases
-from econest.data.columns import warn_of_lookalikes
 from econest.data.formula import Terms
 from econest.data.frames import snapshot
+from econest.data.misread import warn_of_lookalikes
 from econest.data.predictors import Predictors
 from econest.data.reading import read_frame
 from econest.data.sample import Sample

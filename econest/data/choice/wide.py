@@ -15,8 +15,9 @@ from econest.data.choice.layout import Layout, WideLayout
 from econest.data.choice.namesakes import with_names
 from econest.data.choice.reading import arranged
 from econest.data.choice.sample import ChoiceSample
-from econest.data.columns import read_column, warn_of_lookalikes
+from econest.data.columns import read_column
 from econest.data.frames import find_column, is_frame, snapshot
+from econest.data.misread import warn_of_lookalikes
 from econest.data.sample import Sample
 from econest.errors import DataError, SpecificationError, listing
 from econest.numerics.blocks import Rows

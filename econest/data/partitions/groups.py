@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.data.columns import Values, is_factor, warn_of_lookalikes
+from econest.data.columns import Values, is_factor
+from econest.data.misread import warn_of_lookalikes
 from econest.errors import DataError
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.groups import outer_product, sums_by

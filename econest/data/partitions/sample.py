@@ -10,8 +10,9 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from econest.data.columns import Values, levels_of, warn_of_lookalikes
+from econest.data.columns import Values, levels_of
 from econest.data.frames import along_rows, find_column
+from econest.data.misread import warn_of_lookalikes
 from econest.data.partitions.digests import distinct, united
 from econest.data.predictors import Predictors
 from econest.data.sample import Sample, read_ids
