@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,8 @@ from econest.numerics.functions import Affine
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings, maximize
 from econest.optimize.problem import Passes
+
+T = TypeVar("T")
 
 
 class BinaryResults(BinaryMeasures, IndexResults):
@@ -51,6 +53,19 @@ class BinaryResults(BinaryMeasures, IndexResults):
         """The derivative of each row's log-likelihood in its index."""
         index = self.fittedvalues
         return pd.Series(self.model.density(index.to_numpy(), self.model.endog)[1], index.index)
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """The figures that `econest.compare` puts under its column."""
+        return self._penalised(super().statistics, "llf")
+
+    def _fit_facts(self) -> dict[str, object]:
+        return self._penalised(super()._fit_facts(), "Log-likelihood")
+
+    def _penalised(self, figures: dict[str, T], key: str) -> dict[str, T]:
+        """Rename the log-likelihood under Firth's penalty, lest it be read as a plain one."""
+        name = "Penalised log-likelihood" if self.model.firth else key
+        return {name if each == key else each: value for each, value in figures.items()}
 
     def _warnings(self) -> list[str]:
         note = "Firth's penalty counts weights as observations. Scale them to a mean of 1."
