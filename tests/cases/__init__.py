@@ -6,10 +6,23 @@ Each module here has a list ``CASES``. A new model joins those tests by a line i
 import functools
 import importlib
 import pkgutil
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
+
+
+class Formula:
+    """Builds a model by ``make(text, frame, **options)``, with more ``terms`` if they are given."""
+
+    def __init__(self, make, text, **fixed):
+        self.make, self.text, self.fixed = make, text, fixed
+
+    def __call__(self, data, terms=None, **options):
+        # The regressors end at a '|' or at the brackets of the instrumented ones.
+        text = re.sub(r"(?= \|| \+ \[|$)", lambda _: f" + {terms}", self.text, count=1)
+        return self.make(text if terms else self.text, data, **{**self.fixed, **options})
 
 
 @dataclass(frozen=True)
@@ -19,7 +32,9 @@ class Case:
     ``outcome`` and ``regressor`` name numeric columns that the model reads, and ``null`` is a
     hypothesis not far from the estimate. ``options`` lists which of weights, freq_weights, subset
     and missing ``build`` passes on. ``ordered`` marks a model whose rows are periods, and
-    ``unit`` names the column that gathers several rows into one observation.
+    ``unit`` names the column that gathers several rows into one observation. ``rescalable`` says
+    that the regressor's units change no z statistic, and ``keyed`` that draws, if there are any,
+    go with ids rather than with the order of the rows.
     """
 
     name: str
@@ -31,6 +46,13 @@ class Case:
     options: tuple[str, ...] = ("weights", "freq_weights", "subset", "missing")
     ordered: bool = False
     unit: str | None = None
+    rescalable: bool = True
+    keyed: bool = True
+
+    @property
+    def linear(self):
+        """Whether ``build`` takes further ``terms`` of a linear formula."""
+        return isinstance(self.build, Formula)
 
     def model(self, **options):
         return self.build(self.data(), **options)

@@ -1,10 +1,8 @@
-from functools import partial
-
 import numpy as np
 import pandas as pd
 
 import econest as ee
-from tests.cases import Case
+from tests.cases import Case, Formula
 
 TRAVEL = "choice ~ gc + ttme | hinc"
 IDS = {"case": "individual", "alt": "mode"}
@@ -46,13 +44,13 @@ def long(name, data, build, regressor, null):
 
 def mixed(name, **options):
     formula, shared = "chosen ~ price + size | 0", {"panel": "person", "draws": 64}
-    build = partial(ee.MixedLogit.from_formula, formula, **shared, **options)
+    build = Formula(ee.MixedLogit.from_formula, formula, **shared, **options)
     return long(name, panel, build, "size", "size = 1")
 
 
-conditional = partial(ee.ConditionalLogit.from_formula, TRAVEL, **IDS)
-nested = partial(ee.NestedLogit.from_formula, TRAVEL, nests={"public": ["bus", "train"]}, **IDS)
-multinomial = partial(ee.MNLogit.from_formula, "mode ~ hinc + psize")
+conditional = Formula(ee.ConditionalLogit.from_formula, TRAVEL, **IDS)
+nested = Formula(ee.NestedLogit.from_formula, TRAVEL, nests={"public": ["bus", "train"]}, **IDS)
+multinomial = Formula(ee.MNLogit.from_formula, "mode ~ hinc + psize")
 
 CASES = [
     long("ConditionalLogit", travel, conditional, "ttme", "gc = -0.01"),

@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 
 import econest as ee
-from tests.cases import Case
+from tests.cases import Case, Formula
 
 WAGE = "lwage ~ nwifeinc + exper + C(city) + [educ ~ motheduc + fatheduc + huseduc]"
 
@@ -26,7 +26,7 @@ def wage_moments(params, data):
 
 
 def linear(name, **fixed):
-    build = partial(ee.LinearGMM.from_formula, WAGE, **fixed)
+    build = Formula(ee.LinearGMM.from_formula, WAGE, **fixed)
     return Case(name, workers, build, "lwage", "nwifeinc", "educ = 0.1")
 
 
@@ -52,7 +52,16 @@ CASES = [
     linear("LinearGMM, 2SLS", steps=1, weight_type="unadjusted"),
     linear("LinearGMM, CUE", steps="cue"),
     Case("NonlinearIV", workers, exponential, "wage", "exper", "b = 0.1"),
-    Case("EulerEquation", quarters, euler, None, None, "alpha = 1", ordered=True),
-    Case("GMM", workers, user_model, "lwage", None, "b = 0.1"),
-    Case("MinimumDistance", workers, distance, None, None, "b = 0.2", options=()),
+    Case("EulerEquation", quarters, euler, None, "r", "alpha = 1", ordered=True, rescalable=False),
+    Case("GMM", workers, user_model, "lwage", "huseduc", "b = 0.1"),
+    Case(
+        "MinimumDistance",
+        workers,
+        distance,
+        None,
+        "motheduc",
+        "b = 0.2",
+        options=(),
+        rescalable=False,
+    ),
 ]

@@ -1,7 +1,5 @@
-from functools import partial
-
 import econest as ee
-from tests.cases import Case
+from tests.cases import Case, Formula
 
 BINARY = "inlf ~ nwifeinc + educ + exper + I(exper**2) + C(city)"
 WAGE = "lwage ~ nwifeinc + educ + exper + I(exper**2) + C(city)"
@@ -16,12 +14,12 @@ def workers():
 
 
 def binary(name, model, **options):
-    build = partial(model.from_formula, BINARY, **options)
+    build = Formula(model.from_formula, BINARY, **options)
     return Case(name, women, build, "inlf", "nwifeinc", "educ = exper")
 
 
 def wage(name, model):
-    return Case(name, workers, partial(model.from_formula, WAGE), "lwage", "nwifeinc", "educ = 0.1")
+    return Case(name, workers, Formula(model.from_formula, WAGE), "lwage", "nwifeinc", "educ = 0.1")
 
 
 CASES = [

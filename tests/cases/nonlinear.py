@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import econest as ee
-from tests.cases import Case
+from tests.cases import Case, Formula
 from tests.cases.linear import BINARY, women, workers
 
 START = {"a": 0.0, "b": 0.1, "c": 0.0}
@@ -43,21 +43,29 @@ CASES = [
         "MEstimator",
         written(ee.MEstimator, "-sqrt(1 + (lwage - a - b * educ - c * nwifeinc)**2)", start=START),
     ),
-    # A CES share changes with an input's units, so no regressor is offered for rescaling.
-    Case("CES", firms, written(ee.CES, "q ~ k + l"), "q", None, "rho = 0.5"),
+    # A CES share changes with an input's units.
+    Case("CES", firms, written(ee.CES, "q ~ k + l"), "q", "k", "rho = 0.5", rescalable=False),
     Case(
         "CES, three inputs",
         firms,
         written(ee.CES, "q3 ~ k + l + m", returns="variable", errors="multiplicative"),
         "q3",
-        None,
+        "k",
         "rho = 0.5",
+        rescalable=False,
     ),
-    Case("BinaryNLS", women, written(ee.BinaryNLS, BINARY), "inlf", "nwifeinc", "educ = exper"),
+    Case(
+        "BinaryNLS",
+        women,
+        Formula(ee.BinaryNLS.from_formula, BINARY),
+        "inlf",
+        "nwifeinc",
+        "educ = exper",
+    ),
     Case(
         "HetProbit",
         women,
-        written(ee.HetProbit, f"{BINARY} + age + kidslt6 | nwifeinc + C(city)"),
+        Formula(ee.HetProbit.from_formula, f"{BINARY} + age + kidslt6 | nwifeinc + C(city)"),
         "inlf",
         "nwifeinc",
         "educ = exper",

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 import econest as ee
-from tests.cases import Case
+from tests.cases import Case, Formula
 from tests.cases.choice import panel
 
 FACTOR = np.array([[0.0, 0.0], [1.0, 0.0], [0.6, 1.1]])
@@ -63,29 +63,22 @@ def moments(params, data, draws):
 START = {"a": 0.3, "b": 0.7, "s": 0.8}
 
 
-def probit(data, **options):
-    return ee.MultinomialProbit.from_formula(UTILITY, data, **{"draws": 16, **options})
-
-
-def latent(data, **options):
-    return ee.LatentClassLogit.from_formula(
-        UTILITY, data, **{"panel": "person", "starts": 2, **options}
-    )
+probit = Formula(ee.MultinomialProbit.from_formula, UTILITY, draws=16)
+latent = Formula(ee.LatentClassLogit.from_formula, UTILITY, panel="person", starts=2)
 
 
 def own(name, model, function):
     def build(data, **options):
         return model(function, data, START, 16, 1, **options)
 
-    # Draws go with the order of the rows, which the tests on frames shuffle.
-    return Case(name, binary_panel, build, None, None, "b = 1", options=())
+    return Case(name, binary_panel, build, None, "x", "b = 1", (), rescalable=False, keyed=False)
 
 
 def wrapped(estimator):
-    def build(data, **options):
-        return estimator(probit(data, **options))
+    def make(formula, data, **options):
+        return estimator(ee.MultinomialProbit.from_formula(formula, data, **options))
 
-    data, null = partial(probit_data, 200), "size = 0.5"
+    data, build, null = partial(probit_data, 200), Formula(make, UTILITY, draws=16), "size = 0.5"
     return Case(estimator.__name__, data, build, None, "size", null, ("weights",), unit="case")
 
 

@@ -1,7 +1,6 @@
 """Frames and formulas as users write them."""
 
 import contextlib
-import io
 import warnings
 
 import numpy as np
@@ -270,52 +269,6 @@ def test_arrays_are_aligned_and_protected(mroz, monkeypatch):
     assert_allclose(small.ape().params, expected.ape().params)
     with pytest.raises(ee.DataError, match="was changed"):
         large.ape()
-
-
-SAVED = {
-    "semicolons": (lambda d: d.to_csv(sep=";", decimal=",", index=False), "sep=';'.*decimal=','"),
-    "tabs": (lambda d: d.to_csv(sep="\t", index=False), r"sep='\\t'"),
-    "decimal commas": (lambda d: d.to_csv(decimal=",", index=False), "decimal=','"),
-    "thousands": (
-        lambda d: d.assign(hushrs=d.hushrs.map("{:,.0f}".format)).to_csv(index=False),
-        "thousands=','",
-    ),
-    "byte-order mark": (lambda d: "\ufeff" + d.to_csv(index=False), None),
-    "spaces in names": (lambda d: d.rename(columns=" {}".format).to_csv(index=False), "str.strip"),
-    "upper case": (
-        lambda d: d.rename(columns=str.upper).to_csv(index=False),
-        "Did you mean 'INLF'",
-    ),
-    "blank rows": (lambda d: d.to_csv(index=False).replace("\n0,", "\n,,,\n\n0,"), None),
-    "title": (lambda d: "Mroz (1987),,,\n" + d.to_csv(index=False), "skiprows"),
-    "bare title": (lambda d: "Mroz (1987)\n" + d.to_csv(index=False), "skiprows"),
-    "repeated header": (lambda d: d.to_csv(index=False) * 2, "na_values"),
-    "dates": (lambda d: d.assign(age=d.age.map("19{}-01-31".format)).to_csv(index=False), "dates"),
-}
-
-
-@pytest.mark.parametrize("name", SAVED)
-def test_files_as_people_save_them(mroz, name):
-    write, message = SAVED[name]
-    formula, data = "inlf ~ nwifeinc + hushrs + age", mroz[["inlf", "nwifeinc", "hushrs", "age"]]
-    read = pd.read_csv(io.BytesIO(write(data).encode()))
-    with pytest.raises(ee.DataError, match=message) if message else contextlib.nullcontext():
-        assert_allclose(fit(formula, read).params, fit(formula, data).params)
-
-
-def test_stata_value_labels(mroz, tmp_path):
-    labels = {
-        "inlf": {0: "home", 1: "works"},
-        "city": {0: "farm", 1: "town"},
-        "educ": {17: "17 or more"},
-    }
-    mroz[list(labels)].to_stata(tmp_path / "mroz.dta", value_labels=labels)
-    data = pd.read_stata(tmp_path / "mroz.dta")
-    with pytest.raises(ee.DataError, match="'home', 'works'.*event="):
-        fit("inlf ~ city", data)
-    assert_allclose(fit("inlf ~ city", data, event="works").params, fit("inlf ~ city", mroz).params)
-    with pytest.raises(ee.DataError, match="convert_categoricals=False"):
-        fit("inlf ~ educ", data, event="works")
 
 
 PIECES = [

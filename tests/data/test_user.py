@@ -3,6 +3,7 @@ from collections import namedtuple
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -42,9 +43,37 @@ def test_data_keep_their_type_when_cut_and_pickled(data, outcome):
     assert is_rowwise(sample, lambda d: np.asarray(outcome(d)))
 
 
+@pytest.mark.parametrize(
+    "narrow",
+    [
+        lambda v: np.array(v, "int8"),
+        lambda v: np.array(v, "float32"),
+        lambda v: pd.Series(v, dtype="UInt8"),
+        lambda v: pd.Series(v, dtype=object),
+        lambda v: pl.Series(v, dtype=pl.Int8),
+    ],
+)
+def test_narrow_numbers_are_widened(narrow):
+    column = narrow([100, 120, 127])
+    frame = pl.DataFrame if isinstance(column, pl.Series) else pd.DataFrame
+    for data in ({"y": column}, frame({"y": column})):
+        given = handed(read_user_data(data))["y"]
+        assert_array_equal(np.asarray(given**4), np.array([100, 120, 127]) ** 4)
+        assert np.asarray(given).dtype.kind in "if"
+
+
+def test_infinity_and_namesakes_are_refused_only_where_they_matter():
+    frame = pd.DataFrame({"y": Y, "top": [1, np.inf, 2, 3, 4]})
+    frame = pd.concat([frame, pd.DataFrame(X, columns=["x", "x"])], axis=1)
+    assert read_user_data(frame, probe=lambda d: np.exp(-d["top"]) * d["y"]).rows.size == 5
+    with pytest.raises(ee.DataError, match="'top' is infinite in 1 rows, labelled 1"):
+        read_user_data(frame, probe=lambda d: d["top"].to_numpy())
+    with pytest.raises(ee.DataError, match="2 columns named 'x'"):
+        read_user_data(frame, probe=lambda d: d["x"].to_numpy())
+
+
 def test_polars_frames_stay_polars():
-    polars = pytest.importorskip("polars")
-    sample = read_user_data(polars.DataFrame({"y": Y, "w": [1, 0, 1, 1, 1]}), weights="w")
+    sample = read_user_data(pl.DataFrame({"y": Y, "w": [1, 0, 1, 1, 1]}), weights="w")
     assert handed(sample)["y"].to_list() == [3, 4, 1.5, 9]
 
 
