@@ -34,14 +34,20 @@ from econest.optimize.history import Optimization
 _EAGER = 400
 """With more parameters than this, a classical covariance is formed only when it is asked for."""
 
+Writer = Callable[["Results", "str | os.PathLike[str]"], None]
+
+
+def register_writer(writer: Writer) -> None:
+    """Give `Results.save` its work; saved files name models, so it belongs to a higher layer."""
+    Results._writer = writer
+
 
 class Results(Testable):
     """A fitted model: estimates, covariance, tests and tables. It never changes once made."""
 
     _column = "coef"
     _t_by_default = False
-    # Set by the storage layer, which lies above this one.
-    _writer: ClassVar[Callable[[Results, str | os.PathLike[str]], None]]
+    _writer: ClassVar[Writer]
 
     def __init__(self, solution: Solution, request: Request, use_t: bool | None = None) -> None:
         model = solution.model

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from econest.base.results import Results
+from econest.base.results import Results, register_writer
 from econest.errors import (
     EconestError,
     InferenceWarning,
@@ -40,7 +40,7 @@ def _save(results: Results, path: str | os.PathLike[str]) -> None:
     archive.write(path, {"functions": needed, "results": content}, writer.arrays)
 
 
-Results._writer = staticmethod(_save)
+register_writer(_save)
 
 
 def load(
@@ -73,6 +73,12 @@ def load(
     DataError
         If the file is damaged, or comes from a newer format.
     """
+    if not (callable(functions) or isinstance(functions, Iterable | None)) or isinstance(
+        functions, str
+    ):
+        raise SpecificationError(
+            f"functions must be a function, a list of them or a dict by name, not {functions!r}."
+        )
     content, arrays = archive.read(path)
     try:
         reader = FitReader(arrays, _matched(content["functions"], functions), data)

@@ -15,16 +15,24 @@ from typing import Any
 import numpy as np
 
 from econest._version import __version__
-from econest.errors import DataError
+from econest.errors import DataError, SpecificationError
 from econest.numerics.types import Array
 
 FORMAT, VERSION = "econest-results", 1
 _MANIFEST = "manifest.json"
 
 
+def _located(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise SpecificationError(
+            f"path must be the name of a file, such as 'fit.econest', not {type(path).__name__}."
+        )
+    return Path(path).expanduser()
+
+
 def write(path: str | os.PathLike[str], content: Any, arrays: Sequence[Array]) -> None:
     """Write the file whole or not at all: whatever was at the path survives a failure."""
-    target = Path(path).expanduser().resolve()
+    target = _located(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {str(target.parent)!r}. Create it first.")
     manifest = {"format": FORMAT, "version": VERSION, "writer": __version__, "content": content}
@@ -55,7 +63,7 @@ def damaged(path: str | os.PathLike[str], cause: object) -> DataError:
 
 def read(path: str | os.PathLike[str]) -> tuple[Any, list[Array]]:
     """Return a file's content and its arrays."""
-    with Path(path).expanduser().open("rb") as file:
+    with _located(path).open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
                 manifest = json.loads(archive.read(_MANIFEST))

@@ -173,7 +173,7 @@ class FitReader(Reader):
     Attributes
     ----------
     drift : list of str
-        A sentence for each fit whose objective is no longer the one that was saved.
+        A sentence for each fit whose objective or constraints are no longer those saved.
     """
 
     def __init__(self, arrays: Any, functions: Mapping[str, Any], data: Any = None) -> None:
@@ -218,19 +218,20 @@ class FitReader(Reader):
     def _read_results(self, encoded: Any) -> Results:
         fields = {name: self.decode(node) for name, node in encoded.items()}
         model = fields["model"].with_state(fields["state"])
-        if fields["names"] != model.param_names or fields["params"].shape != (
-            len(fields["names"]),
-        ):
+        names, params = fields["names"], fields["params"]
+        if names != model.param_names or params.shape != (len(names),):
             raise ValueError("the parameters are not the model's")
         log = Log(model.param_names)
         log.entries, log.points = fields["steps"], list(fields["path"])
         optimization = Optimization(log=log, **fields["optimization"])
-        solution = Solution.at(model, fields["params"], fields["constraints"], optimization)
+        solution = Solution.at(model, params, fields["constraints"], optimization)
         if not np.isclose(solution.value, fields["objective"], rtol=1e-7, atol=1e-12):
             self.drift.append(
                 f"At the saved estimate the objective is now {solution.value:.10g}, but it was "
                 f"{fields['objective']:.10g}."
             )
+        if self.functions and not _constraints_hold(solution):
+            self.drift.append("At the saved estimate the constraints no longer hold.")
         request = fields["request"]
         if request.name not in FORMS:
             raise ValueError("the covariance is of an unknown kind")
@@ -238,6 +239,14 @@ class FitReader(Reader):
         if fields["covariance"] is not None:
             vars(results)["_covariance"] = fields["covariance"]
         return results
+
+
+def _constraints_hold(solution: Solution) -> bool:
+    if solution.restriction is None:
+        return True
+    values, jacobian = solution.restriction.through(solution.basis)(solution.point)
+    sizes = np.abs(jacobian) @ (np.abs(solution.point) + solution.scale)
+    return bool((np.abs(values) <= 1e-6 * sizes).all())
 
 
 def _joined(saved: pd.DataFrame, data: Any) -> pd.DataFrame:

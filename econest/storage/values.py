@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import math
 from collections.abc import Mapping, Sequence
@@ -82,14 +83,8 @@ class Writer:
                 ]
             }
         if isinstance(value, pd.Index):
-            step = value.freqstr if isinstance(value, pd.DatetimeIndex) else None
-            return {
-                "index": [
-                    self._column(value.to_series(), name),
-                    self.encode(value.name, name),
-                    step,
-                ]
-            }
+            labels = self._column(value.to_series(), name)
+            return {"index": [labels, self.encode(value.name, name), _step(value)]}
         if isinstance(value, pd.api.extensions.ExtensionArray):
             return self._column(pd.Series(value), name)
         return (
@@ -102,13 +97,8 @@ class Writer:
         if value is pd.NA or value is pd.NaT:
             return {"float": "nan"}
         if isinstance(value, pd.Interval):
-            return {
-                "interval": [
-                    self.encode(value.left, name),
-                    self.encode(value.right, name),
-                    value.closed,
-                ]
-            }
+            ends = [self.encode(end, name) for end in (value.left, value.right)]
+            return {"interval": [*ends, value.closed]}
         if isinstance(value, pd.Period):
             return {"period": [value.ordinal, value.freqstr]}
         kinds = {
@@ -126,23 +116,13 @@ class Writer:
         if isinstance(dtype, np.dtype) and not dtype.hasobject:
             return self.encode(column.to_numpy(), name)
         if isinstance(dtype, pd.CategoricalDtype):
-            codes, levels = column.cat.codes.to_numpy(), dtype.categories
-            return {
-                "categorical": [
-                    self.encode(codes, name),
-                    self.encode(levels, name),
-                    bool(dtype.ordered),
-                ]
-            }
+            parts = (column.cat.codes.to_numpy(), dtype.categories, bool(dtype.ordered))
+            return {"categorical": [self.encode(part, name) for part in parts]}
         if isinstance(dtype, pd.PeriodDtype):
             return {"periods": [self.encode(column.array.asi8, name), column.array.freqstr]}
         if isinstance(dtype, pd.DatetimeTZDtype):
-            return {
-                "instants": [
-                    self.encode(column.dt.tz_convert(None).to_numpy(), name),
-                    str(dtype.tz),
-                ]
-            }
+            instants = self.encode(column.dt.tz_convert(None).to_numpy(), name)
+            return {"instants": [instants, _zone(dtype, name)]}
         plain = getattr(dtype, "numpy_dtype", np.dtype(object))
         if plain.kind in "iufb":
             values = column.to_numpy(dtype=plain, na_value=plain.type(0))
@@ -156,6 +136,27 @@ class Writer:
         return {
             "labels": [self.encode(codes, name), [self.encode(level, name) for level in levels]]
         }
+
+
+def _step(index: pd.Index) -> str | None:
+    """Return the name of an index's frequency, if the name says all, as it does not of holidays."""
+    if isinstance(index, pd.DatetimeIndex) and index.freqstr:
+        with contextlib.suppress(ValueError):
+            if pd.tseries.frequencies.to_offset(index.freqstr) == index.freq:
+                return str(index.freqstr)
+    return None
+
+
+def _zone(dtype: pd.DatetimeTZDtype, name: str) -> str:
+    """Return the name of a time zone, if pandas can find the zone by it."""
+    try:
+        pd.DatetimeTZDtype(tz=str(dtype.tz))
+    except (KeyError, ValueError):
+        raise SpecificationError(
+            f"{name} has times in the zone {dtype.tz}, which has no name to save it by. Convert "
+            "them, as with tz_convert('Europe/London'), and fit again."
+        ) from None
+    return str(dtype.tz)
 
 
 class Reader:

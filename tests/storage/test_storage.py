@@ -4,6 +4,7 @@ import json
 import zipfile
 from decimal import Decimal
 
+import dateutil.tz
 import numpy as np
 import pandas as pd
 import pytest
@@ -114,6 +115,8 @@ def test_own_functions_and_classes_are_handed_back(mroz, path):
     assert str(ee.load(path, functions=[Poisson, root, tied]).ape()) == str(res.ape())
     with pytest.raises(ee.SpecificationError, match="very functions"):
         ee.load(path, functions={"Poisson": Poisson, "root": np.log, "constraints": tied})
+    with pytest.raises(ee.SpecificationError, match="constraints no longer hold"):
+        ee.load(path, functions={"Poisson": Poisson, "root": root, "constraints": lambda p: p[1]})
 
 
 def test_arrays(mroz, path):
@@ -150,6 +153,27 @@ def test_every_kind_of_column_and_index():
         pd.testing.assert_frame_equal(
             Reader(writer.arrays).decode(json.loads(text)), frame.set_axis(index)
         )
+
+
+@pytest.mark.parametrize(
+    "step", [pd.DateOffset(months=1), pd.offsets.CustomBusinessDay(holidays=["2020-01-06"])]
+)
+def test_a_frequency_without_a_name(mroz, path, step):
+    dated = mroz.head(40).set_axis(pd.date_range("2020", periods=40, freq=step))
+    ee.OLS.from_formula("hours ~ educ", dated).fit().save(path)
+    assert ee.load(path).resid.index.equals(dated.index)
+
+
+def test_what_cannot_be_saved_or_loaded_is_named(mroz, path):
+    zoned = mroz.set_axis(
+        pd.date_range("2020", periods=len(mroz), tz=dateutil.tz.tzoffset("A", 60))
+    )
+    with pytest.raises(ee.SpecificationError, match="tz_convert"):
+        ee.OLS.from_formula("hours ~ educ", zoned).fit().save(path)
+    with pytest.raises(ee.SpecificationError, match="name of a file"):
+        ee.load(io.BytesIO())
+    with pytest.raises(ee.SpecificationError, match="functions must be"):
+        ee.load(path, functions="mean")
 
 
 def rewritten(path, change):
