@@ -37,6 +37,11 @@ def read_start(given: object, names: Sequence[str], usual: Callable[[], Array]) 
     return values
 
 
+def quote_values(names: Sequence[str], values: Array) -> str:
+    """Write the first dozen parameters with their values, for a message."""
+    return ", ".join(f"{name}={value:g}" for name, value in zip(names[:12], values, strict=False))
+
+
 def check_start(passes: Passes, start: Array) -> None:
     """Refuse start values outside the bounds, or where the model is not finite."""
     model = passes.model
@@ -54,7 +59,7 @@ def check_start(passes: Passes, start: Array) -> None:
     if np.isfinite(first.value):
         broken = ~np.isfinite(first.gradient + first.curvature.diagonal())
         what = f"The derivatives in {listing(names[broken] if broken.any() else names)} are"
-    shown = ", ".join(f"{name}={value:g}" for name, value in zip(names[:12], start, strict=False))
+    shown = quote_values(model.param_names, start)
     raise SpecificationError(
         f"{what} NaN or infinite at the start values ({shown}). Look for the log or root of a "
         "negative number, a division by zero or an overflow, and choose other start values."

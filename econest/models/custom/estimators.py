@@ -73,9 +73,14 @@ class MLE(UserObjective, LikelihoodModel):
             data,
             start,
             bounds,
-            {"score_obs": score_obs, "hessian": hessian},
-            {"weights": weights, "freq_weights": freq_weights, "subset": subset},
-            missing,
+            score_obs,
+            hessian,
+            {
+                "weights": weights,
+                "freq_weights": freq_weights,
+                "subset": subset,
+                "missing": missing,
+            },
         )
 
 
@@ -114,7 +119,12 @@ class MEstimator(UserObjective):
             data,
             start,
             bounds,
-            {"score_obs": score_obs, "hessian": hessian},
-            {"weights": weights, "freq_weights": freq_weights, "subset": subset},
-            missing,
+            score_obs,
+            hessian,
+            {
+                "weights": weights,
+                "freq_weights": freq_weights,
+                "subset": subset,
+                "missing": missing,
+            },
         )

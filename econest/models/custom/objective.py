@@ -19,7 +19,7 @@ from econest.data.probing import FunctionOrData, explain_missing, is_rowwise, wa
 from econest.data.reading import read_frame
 from econest.data.sample import Sample
 from econest.data.user import read_user_data, user_data
-from econest.errors import EconestError, SpecificationError, held_warnings, listing
+from econest.errors import EconestError, SpecificationError, held_warnings, row_labels
 from econest.inference.solution import Solution
 from econest.models.custom import checks
 from econest.models.custom.reading import named_start, on_rows, read_expression
@@ -31,7 +31,7 @@ from econest.numerics.linalg import symmetric
 from econest.numerics.types import Array
 from econest.optimize.bounds import Bounds
 from econest.optimize.driver import Settings
-from econest.optimize.start import read_start
+from econest.optimize.start import quote_values, read_start
 
 
 class UserObjective(MeanEstimator):
@@ -48,18 +48,16 @@ class UserObjective(MeanEstimator):
         data: Any,
         start: Any,
         bounds: Bounds | None,
-        supplied: Mapping[str, Callable[..., Any] | None],
+        score_obs: Callable[..., Any] | None,
+        hessian: Callable[..., Any] | None,
         options: Mapping[str, Any],
-        missing: str,
     ) -> None:
         values = named_start(start, positional=True)
         self._objective = objective
-        self._score_obs, self._hessian = (
-            None if supplied[role] is None else UserFunction(supplied[role], role)  # type: ignore[arg-type]
-            for role in ("score_obs", "hessian")
-        )
+        self._score_obs = None if score_obs is None else UserFunction(score_obs, "score_obs")
+        self._hessian = None if hessian is None else UserFunction(hessian, "hessian")
         point = read_start(list(values.values()), list(values), lambda: np.empty(0))
-        sample = read_user_data(data, probe=partial(objective, point), missing=missing, **options)
+        sample = read_user_data(data, probe=partial(objective, point), **options)
         ExtremumEstimator.__init__(self, values, sample, bounds=bounds)
         self.contributions(point, self.rows.whole())
         # A start value of zero would hide the term that it multiplies.
@@ -237,8 +235,7 @@ class UserObjective(MeanEstimator):
         if not broken.any():
             return
         gaps = "" if isinstance(self._objective, Expression) else explain_missing(self.sample)
-        shown = ", ".join(f"{n}={v:g}" for n, v in zip(self.param_names[:12], start, strict=False))
-        labels = listing(self.sample.index[broken][:5]) + ", ..." * int(broken.sum() > 5)
+        shown, labels = quote_values(self.param_names, start), row_labels(self.sample.index[broken])
         raise (FunctionOrData if gaps else SpecificationError)(
             f"The objective is NaN or infinite at the start values ({shown}) in {broken.sum():,} "
             f"of {len(broken):,} rows, labelled {labels}. Look for the log or root of a negative "

@@ -35,8 +35,8 @@ def ces_start(model: CES, near: tuple[Array, Array] | None = None) -> tuple[Arra
     block = given.replace(exog=given["exog"] / np.exp(centre))
     with np.errstate(all="ignore"):
         if near is None:
-            fits = sorted((_with_level(model, block, p) for p in _grid(model, block)), key=_first)
-            points = [point for _, point in fits]
+            fits = [_with_level(model, block, rest) for rest in _grid(model, block)]
+            points = [point for _, point in sorted(fits, key=lambda fit: fit[0])]
         else:
             points = [_in_units(model, *near, centre)[0]]
         pilot = model.on_sample(replace(model.sample, rows=Rows(block, block.size)))
@@ -49,10 +49,6 @@ def ces_start(model: CES, near: tuple[Array, Array] | None = None) -> tuple[Arra
             if np.isfinite(found[0]).all():
                 break
         return found
-
-
-def _first(pair: tuple[float, Array]) -> float:
-    return pair[0]
 
 
 def _grid(model: CES, block: Block) -> list[Array]:

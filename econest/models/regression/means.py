@@ -81,9 +81,12 @@ class FunctionMean:
             return frame if self.form == "frame" else frame.iloc[:, 0]
         matrix = matrix.view()
         matrix.flags.writeable = False
-        if self.form in ("dict", "polars"):
-            columns = dict(zip(self.labels, matrix.T, strict=True))
-            return columns if self.form == "dict" else __import__("polars").DataFrame(columns)
+        if self.form == "dict":
+            return dict(zip(self.labels, matrix.T, strict=True))
+        if self.form == "polars":
+            import polars
+
+            return polars.DataFrame(dict(zip(self.labels, matrix.T, strict=True)))
         if self.form == "tuple":
             return tuple(matrix.T)
         return matrix[:, 0] if self.form == "vector" else matrix
