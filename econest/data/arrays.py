@@ -10,6 +10,7 @@ import pandas as pd
 
 from econest.data.columns import as_numbers, check_finite, read_column, rounding_of
 from econest.data.frames import PANDAS, align, along_rows, find_column, is_frame, snapshot
+from econest.data.misread import warn_of_totals
 from econest.data.predictors import Predictors
 from econest.data.recipe import Recipe
 from econest.data.sample import Sample, checksum
@@ -90,6 +91,9 @@ def read_arrays(
                 check_finite(matrix[:, position], column, labels)
             kept.setdefault(slot(column), matrix[:, position])
         recipes[name] = Recipe.of_columns(names, None if constant is None else names[constant])
+    intercepts = {recipe.constant for recipe in recipes.values()}
+    varying = (kept[slot(n)] for r in recipes.values() for n in r.names if n not in intercepts)
+    warn_of_totals([kept["endog"], *varying], labels)
     types = [getattr(g, "dtypes", getattr(g, "dtype", "")) for g in designs.values()]
     constants = {
         r.constant: float(kept[slot(r.constant)][0]) for r in recipes.values() if r.constant

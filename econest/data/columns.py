@@ -113,7 +113,8 @@ def levels_of(values: Values) -> list[Any]:
 
 def check_text(values: pd.Categorical, name: str, *, declared: bool = False) -> None:
     """Refuse levels that are really numbers or dates; ``declared`` marks a categorical dtype."""
-    if fault := text_fault(levels_of(values), name, declared=declared, top=list(values[:1])):
+    top = list(values[:10].dropna()[:1])
+    if fault := text_fault(levels_of(values), name, declared=declared, top=top):
         raise DataError(fault)
 
 

@@ -3,9 +3,13 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from econest.errors import DataWarning, listing, warn
 
@@ -37,7 +41,7 @@ def joined_header(name: str, separator: str) -> str:
 def text_fault(levels: list[Any], name: str, *, declared: bool, top: Sequence[Any]) -> str:
     """Word what is wrong with levels that are really numbers or dates; nothing for true labels.
 
-    ``declared`` marks a categorical dtype, and ``top`` holds the value in the first row.
+    ``declared`` marks a categorical dtype, and ``top`` holds the first value.
     """
     texts = [level for level in levels if isinstance(level, str)]
     if declared and len(texts) in (0, len(levels)):
@@ -69,6 +73,8 @@ def text_fault(levels: list[Any], name: str, *, declared: bool, top: Sequence[An
             "Recode the words as numbers or NaN. If they are Stata's value labels, read the file "
             "with pd.read_stata(..., convert_categoricals=False)."
         )
+    elif any(re.search(r"(?<!\w)\d", word) for word in real_words):
+        remedy = "Correct the values that are not plain numbers, with any minus sign first."
     elif real_words and real_words == list(top):
         remedy = f"The word stands in the first row, so {LOWER_HEADER}"
     else:
@@ -104,7 +110,53 @@ def _remedy(texts: list[str], words: list[str], name: str) -> str:
         options.append(f"converters={{{name!r}: lambda s: float(s.strip({symbols + ' '!r}))}}")
     if options:
         return f"Read the file with pd.read_csv(..., {', '.join(options)})."
+    if any("−" in text or "(" in text for text in numbers):
+        return "Write negative numbers with a plain '-' first, then use pd.to_numeric."
     return f"Convert it with pd.to_numeric(df[{name!r}]), or pd.read_csv(..., dtype=float)."
+
+
+def _folded(text: str) -> str:
+    """Return text without its case, spare spaces, a final full stop or a choice of code points."""
+    plain = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+    return plain if plain in _PLACEHOLDERS else plain.removesuffix(".")
+
+
+def warn_of_shift(frame: pd.DataFrame) -> None:
+    """Warn if the rows of a file ended in a separator, so that pandas moved every name along."""
+    index = frame.index
+    if frame.shape[1] < 2 or len(index) < 2 or index.nlevels > 1 or index.name is not None:
+        return
+    last = frame.iloc[:, -1]
+    if str(last.name).startswith("Unnamed") or last.dtype != float or not np.isnan(last.iloc[0]):
+        return
+    # A row filter keeps an index of distinct whole numbers, but seldom all of them from 1.
+    filtered = index.dtype.kind == "i" and index.is_unique
+    filtered = filtered and not np.array_equal(index, np.arange(1, len(index) + 1))
+    if not filtered and not hasattr(index, "year") and last.isna().all():
+        warn(
+            f"The last column, {last.name!r}, is empty and the index holds values. If the rows of "
+            "the file end in a separator, each name is on the next column's values: read it with "
+            "pd.read_csv(..., index_col=False). Otherwise drop that column.",
+            DataWarning,
+        )
+
+
+def warn_of_totals(columns: Iterable[Any], labels: Any) -> None:
+    """Warn if the last row is the sum of the others in every column of numbers."""
+    summed = 0
+    for values in columns if len(labels) > 5 else ():
+        if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiu":
+            last = float(values[-1])
+            with np.errstate(all="ignore"):
+                if not abs(values[:-1].sum() - last) <= 1e-4 * abs(last):
+                    return
+            summed += last not in (0, 1)
+    if summed > 1:
+        warn(
+            f"The last row, labelled {listing(labels[-1:])}, is the sum of the rows above it, and "
+            "is treated as an observation. If it holds totals, drop it with df.iloc[:-1].",
+            DataWarning,
+        )
 
 
 def warn_of_lookalikes(levels: list[Any], name: str) -> None:
@@ -112,11 +164,11 @@ def warn_of_lookalikes(levels: list[Any], name: str) -> None:
     groups = defaultdict(list)
     for level in levels:
         if isinstance(level, str):
-            groups[level.strip().casefold()].append(level)
+            groups[_folded(level)].append(level)
     alike = [group for group in groups.values() if len(group) > 1]
     if alike:
         warn(
-            f"{name!r} has levels that differ only in case or surrounding spaces, and are treated "
+            f"{name!r} has levels that differ only in case, spaces or the like, and are treated "
             f"as different: {'; '.join(map(listing, alike[:5]))}. If they are the same, merge them "
             "with .str.strip().str.lower().",
             DataWarning,

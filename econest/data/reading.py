@@ -11,6 +11,7 @@ from econest.data.factors import Factor, MissingRows
 from econest.data.formula import Terms
 from econest.data.frames import read_subset, snapshot
 from econest.data.inputs import Inputs
+from econest.data.misread import warn_of_shift, warn_of_totals
 from econest.data.partitions.reading import Reader, bind, read_partitions
 from econest.data.sample import Sample
 from econest.data.selection import Selection, weight_columns
@@ -54,6 +55,7 @@ def read_frame(
         return read_partitions(*Reader.open(source, inputs, missing, **given))
     refuse_dask(data, "data")
     frame = snapshot(data)
+    warn_of_shift(frame)
     inputs = Inputs.bind(frame, designs or {}, outcome, numeric, labels)
     selection = Selection(frame.index, read_subset(frame, subset), missing)
     arrays = inputs.read(frame, selection)
@@ -61,6 +63,7 @@ def read_frame(
     arrays.update(selection.weights(weight_columns(frame, weights, freq_weights)))
 
     block, learnt = _learn(inputs.factors, arrays, inputs.used, selection)
+    warn_of_totals((block[slot(v.key)] for v in inputs.used), selection.cut(frame.index))
     recipes, known = inputs.recipes(learnt, block, block.size)
     built = {name: recipe.build(block, known) for name, recipe in recipes.items()}
     if inputs.outcome is not None:

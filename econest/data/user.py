@@ -17,6 +17,7 @@ from econest.data.frames import (
     snapshot,
 )
 from econest.data.held import Held, each_input, lent, named_inputs, own_copy, row_count
+from econest.data.misread import warn_of_shift, warn_of_totals
 from econest.data.probing import Probe, screen
 from econest.data.sample import Sample
 from econest.data.selection import Selection, weight_columns
@@ -75,6 +76,7 @@ def read_user_data(
     held = Held(each_input(aligned, data), size)
     frame = snapshot(data) if is_frame(data) else _as_frame(held, index)
     labelled = labelled or is_frame(data)
+    warn_of_shift(frame)
     selection = Selection(index, read_subset(frame, subset, labelled=labelled), missing)
     arrays = selection.weights(weight_columns(frame, weights, freq_weights, labelled=labelled))
     selection.require_rows()
@@ -85,6 +87,8 @@ def read_user_data(
         )
     if probe is not None:
         screen(held, frame, selection, probe)
+    if selection.keep[-1]:
+        warn_of_totals((column.to_numpy() for _, column in frame.items()), index)
     kept = {name: selection.cut(values) for name, values in {**arrays, "data": held}.items()}
     return Sample(
         Rows(kept, len(kept["data"]), None),

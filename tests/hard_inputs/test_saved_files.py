@@ -1,6 +1,7 @@
 """The shipped data as people save them, read with pandas' defaults, for every family of models."""
 
 import io
+import re
 from dataclasses import dataclass
 
 import pandas as pd
@@ -130,6 +131,7 @@ FORMS = {
     "title": (lambda d: "Table 1" + empty(d) + csv(d), "skiprows"),
     "bare title": (lambda d: "Table 1\n" + csv(d), "skiprows"),
     "repeated header": (lambda d: among(csv(d), csv(d.head(0))), "na_values"),
+    "brackets for minus": (lambda d: csv(first(d, "({})".format)), "plain '-' first"),
     "dates": (lambda d: csv(first(d, lambda v: f"{1900 + int(v) % 97}-01-31")), "dates"),
 }
 # A VAR takes every column under the name that it finds, and must have every period.
@@ -155,6 +157,23 @@ def test_a_file_gives_the_clean_result_or_names_its_fault(name, form):
         assert_same_fit(study.fit(read), study.fit(study.data()))
 
 
+@pytest.mark.parametrize("name", ["NLLS", "CES", "MLE", "linear GMM", "own moments", "VAR"])
+def test_a_row_of_totals_is_noticed(name):
+    data = STUDIES[name].data()
+    data.loc[len(data)] = data.sum().round(2)
+    with pytest.warns(ee.DataWarning, match=f"labelled {len(data) - 1}, is the sum"):
+        STUDIES[name].build(data)
+
+
+@pytest.mark.parametrize("name", [name for name in STUDIES if name not in ("VAR", "wide choices")])
+def test_names_moved_by_a_separator_at_the_end_of_each_row(name):
+    header, rows = csv(STUDIES[name].data().assign(spare=1.5)).split("\n", 1)
+    read = pd.read_csv(io.StringIO(header + "\n" + rows.replace("\n", ",\n")))
+    # Under this suite's filters, the warning is raised before whatever error follows from it.
+    with pytest.raises(ee.DataWarning, match="index_col=False"):
+        STUDIES[name].build(read)
+
+
 def test_every_shipped_data_set_is_tried():
     assert {study.dataset for study in STUDIES.values()} == set(ee.datasets.names())
 
@@ -163,11 +182,11 @@ def test_every_shipped_data_set_is_tried():
     ("name", "column"),
     [("OLS", "ST_ABB"), ("conditional logit", "mode"), ("multinomial probit", "mode")],
 )
-def test_levels_with_spaces_or_in_another_case_are_named(name, column):
+@pytest.mark.parametrize("slip", [str.swapcase, "{} ".format, "{}.".format, "\xa0{}".format])
+def test_levels_that_are_typed_in_two_ways_are_named(name, column, slip):
     data = STUDIES[name].data()
-    level = data.loc[9, column]
-    data.loc[9, column] = f"{level.swapcase()} "
-    with pytest.warns(ee.DataWarning, match=f"'{level.swapcase()} '"):
+    level = data.loc[9, column] = slip(data.loc[9, column])
+    with pytest.warns(ee.DataWarning, match=re.escape(repr(level))):
         STUDIES[name].build(pd.read_csv(io.StringIO(csv(data))))
 
 
