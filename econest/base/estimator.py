@@ -13,6 +13,7 @@ from econest.base.results import Results
 from econest.base.specification import Specification
 from econest.data.sample import Sample
 from econest.errors import DataError, EconestError, SpecificationError
+from econest.inference import meat
 from econest.inference.covariance import Request
 from econest.inference.hypotheses import Hypothesis, read_hypothesis
 from econest.inference.solution import Draw, Sandwich, Scorer, Solution
@@ -217,6 +218,14 @@ class ExtremumEstimator:
     def leverage_rows(self, params: Array, block: Block) -> Array:
         """Return rows whose weighted outer products add up to the information, for HC2 and HC3."""
         raise self._lacks("leverage")
+
+    def leverages(self, solution: Solution) -> Scorer:
+        """Return the function that gives a block's leverages: by default, from `leverage_rows`."""
+        return meat.leverages(solution)
+
+    def lost_degrees(self, solution: Solution) -> float:
+        """Return the k of small-sample factors such as n / (n − k)."""
+        return solution.n_free
 
     def simulated(self, params: Array, rng: np.random.Generator) -> Self:
         """Return the model with a new outcome, drawn at these parameters."""

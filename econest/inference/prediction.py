@@ -30,12 +30,12 @@ class Prediction(Frozen, Displayed):
         link: Callable[[Array], tuple[Array, Array]],
         index: pd.Index,
         df: float | None,
-        noise: float | None = None,
+        noise: float | Array | None = None,
     ) -> None:
         self._values, self._errors, self._link = values, errors, link
         self._index, self._df, self._noise = index, df, noise
 
-    def of_regression(self, noise: float) -> Prediction:
+    def of_regression(self, noise: float | Array) -> Prediction:
         """Return the same predictions for outcomes that have this variance about the mean."""
         return Prediction(self._values, self._errors, self._link, self._index, self._df, noise)
 
@@ -58,11 +58,15 @@ class Prediction(Frozen, Displayed):
     def conf_int(self, alpha: float = 0.05, *, obs: bool = False) -> pd.DataFrame:
         """Return intervals of level ``1 - alpha`` for the mean, in columns 0 and 1.
 
-        After OLS, ``obs=True`` gives those for a new outcome with a normal error of weight 1.
+        After OLS, ``obs=True`` gives those for a new outcome with a normal error.
         """
         if obs and self._noise is None:
             raise SpecificationError("Only OLS has intervals for a new outcome. Leave out obs.")
-        errors = np.sqrt(self._errors**2 + (self._noise or 0)) if obs else self._errors
+        errors = (
+            np.sqrt(self._errors**2 + self._noise)
+            if obs and self._noise is not None
+            else self._errors
+        )
         reach = critical_value(alpha, self._df) * errors
         ends = [self._through(self._values + side * reach)[0] for side in (-1, 1)]
         return pd.DataFrame(np.sort(np.column_stack(ends), axis=1), self._index)

@@ -72,6 +72,9 @@ class Estimator(Objective, Protocol):
     def conditioned(self) -> tuple[Estimator, Array | None]: ...  # noqa: D102
     def scorer(self, params: Array) -> Scorer: ...  # noqa: D102
     def leverage_rows(self, params: Array, block: Block) -> Array: ...  # noqa: D102
+    def leverages(self, solution: Solution) -> Scorer: ...  # noqa: D102
+    def lost_degrees(self, solution: Solution) -> float: ...  # noqa: D102
+    def default_covariance(self) -> Any: ...  # noqa: D102
     def dispersion(self, value: float, n_params: int) -> float: ...  # noqa: D102
     def classical(self, solution: Solution, n_params: int) -> Sandwich: ...  # noqa: D102
     def lr_statistic(self, free: float, restricted: float) -> float: ...  # noqa: D102

@@ -27,6 +27,14 @@ def test_a_misspelt_option_lists_the_valid_ones(case):
             case.results.with_cov("HC3")
 
 
+@cases(plain)
+def test_students_t_can_be_asked_for(case):
+    res = case.model().fit(use_t=True)
+    assert res.use_t and "P>|t|" in str(res.summary())
+    with pytest.raises(ee.SpecificationError, match="'groups'"):
+        res.with_cov("cluster", group="id")
+
+
 @cases()
 def test_the_iteration_limit_is_reported(case):
     res = case.results
