@@ -267,12 +267,23 @@ class MixedLogit(SimulatedChoiceModel):
         return mixed_search.first_guess(self.mixing, *self._suggested())
 
     def maximize(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
-        """Maximise with no deviation below zero, looking again beyond one that ends there."""
+        """Maximise with no deviation below zero; the default search may try two starts."""
         self.require_overlap(restriction)
-        if settings.plain and restriction is None and self.smooth and not settings.disp:
-            working, basis = self.conditioned()
-            start = mixed_search.pilot(working, working.start_values())
-            settings = replace(settings, start=start if basis is None else basis @ start)
+        if not settings.plain or restriction is not None or not self.smooth or settings.disp:
+            return self._climb(settings, restriction)
+        working, basis = self.conditioned()
+
+        def climb(start: Array) -> Solution:
+            return self._climb(replace(settings, start=start if basis is None else basis @ start))
+
+        best = climb(mixed_search.pilot(working, working.start_values()))
+        if (start := mixed_search.second_start(working)) is None:
+            return best
+        other = climb(start)
+        return other if other.optimization.converged and other.value > best.value + 1e-6 else best
+
+    def _climb(self, settings: Settings, restriction: ParameterFunction | None = None) -> Solution:
+        """Search, and look again beyond a deviation that ends at zero."""
         best = self._search(settings, restriction)
         for _ in range(3):
             stuck = (best.params <= self.lower) & ~best.pinned

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from econest.models.choice.kernels import conditional, mixed
 from econest.models.choice.kernels.mixing import Mixing
 from econest.models.choice.tastes import SIGNS
 from econest.numerics.evaluation import Evaluation, Need
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 # Below so many utilities in a pass, the exact search is quick enough alone.
 _PILOT_WORK = 10_000_000
 _PILOT_PERSONS, _PILOT_DRAWS = 250, 128
+_EM_STEPS = 10
 
 
 def logit_tastes(mixing: Mixing, logit: Array, spreads: Array) -> tuple[Array, Array]:
@@ -59,6 +61,54 @@ def off_the_edge(mixing: Mixing, params: Array, guess: Array, stuck: Array) -> A
     return np.where(stuck, guess, np.where(np.isin(entries, entries[stuck]), -params, params))
 
 
+def _is_large(model: MixedLogit) -> bool:
+    return bool(model.rows["available"].size * model.draws.n >= _PILOT_WORK)
+
+
+def second_start(model: MixedLogit) -> Array | None:
+    """Return a start with correlated coefficients, for a model that is cheap to fit twice.
+
+    A search from independent ones often ends at a poor maximum where attributes are collinear, as
+    their coefficients can then vary widely together. So this start has the correlations of a
+    conditional logit's estimates, and a few steps of Train's (2008) EM recursion improve it.
+    """
+    mixing = model.mixing
+    if not mixing.correlated or model.rows.partitioned or _is_large(model):
+        return None
+    columns = [k for k, _ in mixing.random if k in mixing.correlated]
+    draws = [d for d, (k, _) in enumerate(mixing.random) if k in mixing.correlated]
+    loadings = mixing.loadings(model.start_values())
+    factor = np.ix_(columns, np.add(draws, 1))
+
+    def information(block: Block) -> Array:
+        arrays = block["exog"][..., columns], block["available"], block["endog"]
+        zero = np.zeros(len(columns))
+        found = conditional.loglike(zero, *arrays, weights=block.weight, order=2)
+        return -np.asarray(found.hessian)
+
+    def moments(block: Block) -> tuple[Array, Array]:
+        arrays = block["exog"], block["available"], block["endog"], block["draws"]
+        posterior = mixed.posterior(loadings[mixing.places], *arrays, mixing=mixing)
+        normals = block["draws"][:, draws]
+        weighted = normals * block.weighted(posterior)[:, None] / model.rows.total_weight
+        return weighted.sum(axis=(0, 2)), (weighted @ normals.swapaxes(1, 2)).sum(axis=0)
+
+    gram = model.rows.sum(information)
+    signs = [SIGNS.get(mixing.random[d][1], 1.0) for d in draws]
+    scales = signs / np.sqrt(gram.diagonal())
+    try:
+        spread = np.linalg.inv(gram * np.outer(scales, scales))
+        loadings[factor] = loadings[factor] @ np.linalg.cholesky(spread)
+        for _ in range(_EM_STEPS):
+            mean, square = model.rows.sum(moments)
+            loadings[columns, 0] += loadings[factor] @ mean
+            loadings[factor] = loadings[factor] @ np.linalg.cholesky(square - np.outer(mean, mean))
+    except np.linalg.LinAlgError:
+        return None
+    start = np.asarray(loadings[mixing.places])
+    return start if np.isfinite(start).all() and np.isfinite(model.loglike(start)) else None
+
+
 def pilot(model: MixedLogit, start: Array) -> Array:
     """Get near the optimum of a large or correlated model, for the exact search to finish.
 
@@ -69,7 +119,7 @@ def pilot(model: MixedLogit, start: Array) -> Array:
     rows, mixing = model.rows, model.mixing
     if rows.partitioned:
         return start
-    large = rows["available"].size * model.draws.n >= _PILOT_WORK
+    large = _is_large(model)
     if not large and not mixing.correlated:
         return start
     ample = rows.size // _PILOT_PERSONS

@@ -20,14 +20,15 @@ def model(data=None, formula="chosen ~ price + size | 0", **options):
     return ee.MixedLogit.from_formula(formula, panel() if data is None else data, **options)
 
 
-def electricity(draws):
+def electricity(draws, scheme="halton", **options):
     return ee.MixedLogit.from_formula(
         f"choice ~ {' + '.join(ATTRIBUTES)} | 0",
         ee.datasets.load("electricity"),
         case="chid",
         panel="id",
         random=dict.fromkeys(ATTRIBUTES, "normal"),
-        draws=ee.Draws(draws, "halton"),
+        draws=ee.Draws(draws, scheme),
+        **options,
     )
 
 
@@ -287,3 +288,9 @@ def test_the_plot_shows_densities():
 def test_bad_options(options, message):
     with pytest.raises(ee.SpecificationError, match=message):
         model(**options)
+
+
+def test_a_second_start_finds_a_higher_maximum_of_correlated_coefficients():
+    # The search from independent coefficients ends at -3697.2.
+    fit = electricity(256, "sobol", correlated=True).fit()
+    assert fit.converged and fit.llf > -3685.2
