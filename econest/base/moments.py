@@ -113,10 +113,15 @@ class MomentEstimator(ExtremumEstimator):
             self.mean_moments, params, bounds, self.difference_steps(params)
         )
 
+    @property
+    def exact_jacobian(self) -> bool:
+        """Whether `moment_jacobian` is the model's own, so that a Hessian can start from it."""
+        return type(self).moment_jacobian is not MomentEstimator.moment_jacobian
+
     def moment_bend(self, params: Array, pull: Array) -> Array:
         """Return the Hessian of ``pull @ mean_moments``."""
         bounds = (self.lower, self.upper)
-        if type(self).moment_jacobian is not MomentEstimator.moment_jacobian:
+        if self.exact_jacobian:
             steps = self.difference_steps(params)
             return symmetric(
                 derivatives.jacobian(

@@ -25,7 +25,7 @@ from econest.errors import (
     warn,
 )
 from econest.inference.covariance import Request
-from econest.models.gmm.moment_function import read_start_names
+from econest.models.gmm.reading import read_start_names
 from econest.models.gmm.results import GMMResults
 from econest.numerics import derivatives
 from econest.numerics.linalg import Cholesky, unit_diagonal
@@ -48,7 +48,8 @@ class DistanceResults(GMMResults):
 
     @property
     def _df_denom(self) -> float:
-        return self.df_resid if self.nobs > 1 else 1e12
+        # Without a number of observations, t and F are normal and χ².
+        return self.df_resid if self.model.nobs > 1 else 1e12
 
     def _facts(self) -> dict[str, object]:
         facts = {**super()._facts(), "Weight": self.model.weight_name}

@@ -12,8 +12,8 @@ from econest.base.specification import constructor
 from econest.data.columns import as_numbers, read_column
 from econest.data.frames import find_column, read_subset, snapshot
 from econest.errors import DataError, DataWarning, SpecificationError, check_count, listing, warn
-from econest.models.gmm.moment_function import read_start_names
 from econest.models.gmm.nonlinear import NonlinearIV
+from econest.models.gmm.reading import read_start_names
 from econest.numerics.types import Array
 from econest.optimize.bounds import Bounds
 

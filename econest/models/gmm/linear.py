@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -16,8 +15,7 @@ from econest.base.results import Results
 from econest.base.specification import constructor
 from econest.base.weighting import Weighting
 from econest.data.arrays import read_arrays
-from econest.data.expression import split_top_level
-from econest.data.formula import Terms, parse_terms, split_formula
+from econest.data.formula import split_formula
 from econest.data.outcomes import numeric_outcome
 from econest.data.reading import read_frame
 from econest.data.sample import Sample
@@ -26,16 +24,16 @@ from econest.inference.effects.surface import IndexSurface, Surface
 from econest.inference.solution import Draw, Solution
 from econest.inference.statistic import Test
 from econest.models.gmm.anderson_rubin import AndersonRubin
-from econest.models.gmm.instrumented import InstrumentedModel, Instruments, weight_root
+from econest.models.gmm.instrumented import InstrumentedModel, weight_root
+from econest.models.gmm.instruments import Instruments
 from econest.models.gmm.optimal import reinstrumented
+from econest.models.gmm.reading import EXAMPLE, read_brackets
 from econest.models.gmm.results import InstrumentedResults
 from econest.numerics.blocks import Block
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.linalg import dependent_columns, tall_product
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings
-
-_EXAMPLE = "y ~ x1 + [x2 ~ z1 + z2]"
 
 
 class LinearGMMResults(InstrumentedResults, LinearResults):
@@ -195,10 +193,10 @@ class LinearGMM(InstrumentedModel):
         collinear : {"raise", "drop"}
             ``"drop"`` leaves out the later of collinear regressors or instruments.
         """
-        outcome, right = split_formula(formula, _EXAMPLE)
+        outcome, right = split_formula(formula, EXAMPLE)
         sample = read_frame(
             data,
-            _read_brackets(right),
+            read_brackets(right),
             outcome=outcome,
             weights=weights,
             freq_weights=freq_weights,
@@ -290,6 +288,16 @@ class LinearGMM(InstrumentedModel):
         """Return minus the regressors."""
         return [-self._regressors(block)]
 
+    def own_slopes(self, params: Array) -> Array:
+        """Mark the regressors that the instruments span."""
+        block = self.rows.whole()
+        instruments, exog = self.layout.matrix(block), block["exog"]
+        instruments = instruments / np.linalg.norm(instruments, axis=0)
+        left = exog - instruments @ np.linalg.lstsq(instruments, exog, rcond=None)[0]
+        # About its mean, so that a large level does not pass for a close fit.
+        reach = 1e-8 * exog.std(axis=0) + 1e-12 * np.abs(exog).max(axis=0)
+        return np.asarray(np.abs(left).max(axis=0) <= reach)[None]
+
     def _into_basis(self, values: Array) -> Array:
         """Express this model's coordinates in those of the stored Z′X."""
         basis = self.sample.geometry["exog"].basis
@@ -360,38 +368,3 @@ class LinearGMM(InstrumentedModel):
     def instruments(self) -> Array:
         """The instruments, in the order of ``moment_names``."""
         return self.rows.gather(lambda block: block["instruments"])
-
-
-def _read_brackets(right: str) -> dict[str, Terms]:
-    """Return the regressors and the instruments of a formula's right-hand side."""
-    plain: list[str] = []
-    inside = excluded = Terms(())
-    for part in (piece.strip() for piece in split_top_level(right, "+")):
-        first, *removed = split_top_level(part, "-")
-        bracket = re.fullmatch(r"\[(.*)\]", first.strip(), re.DOTALL)
-        sides = split_top_level(bracket.group(1), "~") if bracket else [part]
-        if not bracket and "~" not in re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", part):
-            plain.append(part)
-        elif len(sides) == 2 and sides[1].strip():
-            if sides[0].strip():
-                inside += parse_terms(sides[0]).without_intercept()
-            # A written 1 makes the constant an instrument, even where it is no regressor.
-            constant = "1" in map(str.strip, split_top_level(sides[1], "+"))
-            terms = parse_terms(sides[1])
-            excluded += terms if constant else terms.without_intercept()
-            plain += [f"- {term}" for term in removed]
-        else:
-            raise SpecificationError(
-                f"Cannot read {part!r:.100}. Put the endogenous regressors and their instruments "
-                f"in square brackets, as a term of their own: {_EXAMPLE!r}."
-            )
-    text = " ".join(term if term.startswith("-") else f"+ {term}" for term in plain)
-    exogenous = parse_terms(f"1 {text}")
-    instruments = exogenous + excluded
-    known = set(map(frozenset, instruments.products))
-    if both := [":".join(term) for term in inside.products if frozenset(term) in known]:
-        raise SpecificationError(
-            f"{listing(both)} is named as endogenous, and also as exogenous or as an instrument. "
-            f"Name each endogenous regressor only before the '~' in brackets: {_EXAMPLE!r}."
-        )
-    return {"exog": exogenous + inside, "instruments": instruments}

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,37 +17,23 @@ from econest.base.weighting import Weighting
 from econest.data.portable import UserFunction
 from econest.data.probing import explain_missing, is_rowwise
 from econest.data.user import read_user_data, user_data
-from econest.errors import DataError, EconestError, SpecificationError, listing
+from econest.errors import DataError, SpecificationError
 from econest.inference.solution import Solution
-from econest.models.custom.reading import named_start
+from econest.models.gmm.function_checks import (
+    check_jacobian,
+    check_not_means,
+    check_varying,
+    jump_note,
+    jumping,
+    watch_for_jumps,
+)
+from econest.models.gmm.reading import read_start_names
 from econest.models.gmm.results import GMMResults
-from econest.numerics import derivatives
 from econest.numerics.blocks import Block
 from econest.numerics.functions import ParameterFunction
 from econest.numerics.types import Array
 from econest.optimize.bounds import Bounds
 from econest.optimize.driver import Settings
-from econest.optimize.start import read_start
-
-
-def read_start_names(start: Any) -> dict[str, float]:
-    """Return ``start`` as a dict of the parameters' names and values."""
-    named = named_start(start)
-    values = read_start(list(named.values()), list(named), lambda: np.zeros(len(named)))
-    return dict(zip(named, values.tolist(), strict=True))
-
-
-def check_jacobian(given: Array, numerical: Array, spread: Array, names: Sequence[str]) -> None:
-    """Refuse a user's Jacobian that differs from the numerical one: errors would be wrong."""
-    spread = np.where(spread > 0, spread, 1.0)[:, None]
-    gaps = np.abs((given - numerical) / spread).max(axis=0)
-    sizes = np.maximum(np.abs(numerical / spread), np.abs(given / spread)).max(axis=0)
-    if (wrong := gaps > 1e-4 * sizes).any():
-        raise SpecificationError(
-            f"Your function jacobian differs from the numerical derivatives in "
-            f"{listing(np.array(names)[wrong])} at the estimate. Check its signs, and that it is "
-            "the derivative of the mean and not of the sum; or leave it out."
-        )
 
 
 def _as_table(function: Callable[..., Any], names: list[str], *arguments: Any) -> Any:
@@ -58,56 +44,15 @@ def _as_table(function: Callable[..., Any], names: list[str], *arguments: Any) -
     return np.column_stack(list(found.values())) if isinstance(found, Mapping) else found
 
 
-def _jumps(function: Callable[[float], Array], low: float, high: float) -> bool:
-    """Tell whether the entry that bends most between two points jumps, by closing in on it."""
-    left, right = function(low), function(high)
-    bends = np.nan_to_num(np.abs(left + right - 2 * function((low + high) / 2)), posinf=0.0)
-    entry = np.unravel_index(bends.argmax(), bends.shape)
-    first, last = left[entry], right[entry]
-    whole = float(abs(last - first))
-    for _ in range(20):
-        middle = (low + high) / 2
-        value = function(middle)[entry]
-        if abs(value - first) > abs(last - value):
-            high, last = middle, value
-        else:
-            low, first = middle, value
-        # A smooth change halves each time, and one across a pole grows.
-        if not max(whole / 10, 1e-3) < float(abs(last - first)) < 10 * whole:
-            return False
-    return True
-
-
 class FunctionResults(GMMResults):
     """The results of `GMM`, whose moment function may not be smooth."""
 
     @cached_property
-    def _rough(self) -> list[str]:
-        """The parameters in which some row's moments jump near the estimate."""
-        model, params = self.model, self._values
-        block, names = model.rows.whole(), []
-        with np.errstate(all="ignore"), suppress(EconestError):
-            sizes = np.sqrt(np.mean(np.square(model.block_moments(params, block)), axis=0))
-            reach = 50 * model.difference_steps(params)
-            lows = np.maximum(params - reach, (params + model.lower) / 2)
-            highs = np.minimum(params + reach, (params + model.upper) / 2)
-            for position in np.flatnonzero(~self._solution.pinned):
-
-                def along(value: float, position: Any = position) -> Array:
-                    moved = np.where(np.arange(len(params)) == position, value, params)
-                    return np.asarray(model.block_moments(moved, block) / sizes)
-
-                if _jumps(along, lows[position], highs[position]):
-                    names.append(self._names[position])
-        return names
+    def _jumping(self) -> list[str]:
+        return self._unpinned(jumping(self.model, self._values))
 
     def _warnings(self) -> list[str]:
-        note = (
-            f"The moments jump as {listing(self._rough)} moves, as with an indicator, so their "
-            "derivatives mean nothing and neither the search nor the errors can be trusted. Smooth "
-            "the jump: write norm.cdf((q - y) / h) for y <= q, with a small bandwidth h."
-        )
-        return [*super()._warnings(), *([note] if self._rough else [])]
+        return [*super()._warnings(), *([jump_note(self._jumping)] if self._jumping else [])]
 
 
 class GMM(MomentEstimator):
@@ -227,23 +172,30 @@ class GMM(MomentEstimator):
             )
         return found.reshape(shape)
 
-    def moment_bend(self, params: Array, pull: Array) -> Array:
-        """Return the Hessian of ``pull @ mean_moments``."""
-        if self._jacobian is not None:
-            return super().moment_bend(params, pull)
-        block, bounds = self.rows.whole(), (self.lower, self.upper)
-        total = derivatives.hessian(
-            lambda point: self.block_moments(point, block) @ pull, params, bounds, block.weight
-        )
-        return total / self.nobs
+    @property
+    def exact_jacobian(self) -> bool:
+        """Whether the user gave a Jacobian."""
+        return self._jacobian is not None
+
+    def _search(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
+        """Search, and give up early on moments that jump, unless the search was spelt out."""
+        if settings.method is None and settings.maxiter is None:
+            settings = replace(settings, callback=watch_for_jumps(self, settings.callback))
+        return super()._search(settings, restriction)
+
+    def check_solution(self, solution: Solution) -> None:
+        """Refuse moments without variance, if they spoil the next weight or the rank."""
+        if solution.optimization.flat or (self.weighting.steps != 1 and not self.efficient):
+            check_varying(self, solution.params)
 
     def estimate(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
-        """Run the steps, and check a Jacobian that the user gave."""
+        """Run the steps, and check the user's functions; a bootstrap need not check again."""
+        if self.specification is None:
+            return super().estimate(settings, restriction)
+        check_not_means(self, self._start if settings.start is None else settings.start)
         fit = super().estimate(settings, restriction)
-        if self._jacobian is not None and self.specification is not None:
-            spread = np.sqrt(Weighting().variance(self, fit.params).diagonal())
-            numerical = super().moment_jacobian(fit.params)
-            check_jacobian(self.moment_jacobian(fit.params), numerical, spread, self.param_names)
+        if self._jacobian is not None:
+            check_jacobian(self, fit.params)
         return fit
 
 

@@ -23,8 +23,9 @@ from econest.data.variables import slot
 from econest.errors import IdentificationError, SpecificationError, listing
 from econest.inference.effects.surface import FunctionSurface, Surface
 from econest.models.custom.reading import on_rows, read_expression
-from econest.models.gmm.instrumented import InstrumentedModel, Instruments
-from econest.models.gmm.moment_function import read_start_names
+from econest.models.gmm.instrumented import InstrumentedModel
+from econest.models.gmm.instruments import Instruments
+from econest.models.gmm.reading import read_start_names
 from econest.models.gmm.results import InstrumentedResults
 from econest.numerics.blocks import Block
 from econest.numerics.types import Array

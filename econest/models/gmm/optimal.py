@@ -21,7 +21,8 @@ from econest.data.reading import read_frame
 from econest.data.recipe import Recipe
 from econest.data.sample import Sample
 from econest.errors import DataError, IdentificationError, SpecificationError, listing
-from econest.models.gmm.instrumented import InstrumentedModel, Instruments
+from econest.models.gmm.instrumented import InstrumentedModel
+from econest.models.gmm.instruments import Instruments
 from econest.numerics.blocks import Block, Rows
 from econest.numerics.evaluation import Need
 from econest.numerics.linalg import Cholesky
@@ -176,7 +177,7 @@ def optimal_model(fit: Results, basis: Any, variance: Any) -> Any:
     if lost := examine(stacked, "all", names, constant=True).dependent:
         raise IdentificationError(
             f"On this basis the instruments for {listing(model.param_names[j] for j in lost)} are "
-            "combinations of the others. Add terms to it, the exogenous regressors among them."
+            "combinations of the others. Add terms to it, such as the excluded instruments."
         )
     if len(bases) == 1:
         optimal = reinstrumented(model, lambda block: matrix[block.span], names, weighting)

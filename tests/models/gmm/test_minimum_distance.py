@@ -65,3 +65,10 @@ def test_from_results_j_is_the_wald_test_and_errors_are_the_delta_methods(mroz):
 def test_bad_input(call, words):
     with pytest.raises(ee.SpecificationError, match=words):
         call()
+
+
+@pytest.mark.parametrize(("nobs", "critical"), [(None, 1.959964), (11, 2.228139)])
+def test_student_intervals(nobs, critical):
+    model = ee.MinimumDistance([1.0, 2.0], lambda p: [p[0]] * 2, {"m": 0}, np.eye(2), nobs=nobs)
+    res = model.fit(use_t=True)
+    assert res.conf_int().iloc[0, 1] == pytest.approx(1.5 + critical * 0.5**0.5)

@@ -230,3 +230,40 @@ def test_moments_that_jump_warn_and_steep_or_kinked_ones_do_not():
     kinked = ee.GMM(lambda p, y: np.clip(y - p[0], -1, 1), draws, {"q": 0}).fit()
     assert steep.converged
     assert kinked.converged
+
+
+def test_a_search_over_jumps_ends_early_unless_a_constraint_holds_them_still():
+    x, noise = np.random.default_rng(0).normal(size=(2, 300))
+    with pytest.raises(ee.SpecificationError, match="jump as 'a', 'b'") as caught:
+        ee.GMM(lambda p, x: (x[:, None] <= p) - [0.5, 0.75], x, {"a": 0.5, "b": 2}).fit()
+    assert len(caught.value.history) <= 5
+
+    def threshold(p, data):
+        error = data[1] - np.exp(p[0] + p[1] * (data[0] > p[2]))
+        return error[:, None] * data[0][:, None] ** np.arange(4)
+
+    model = ee.GMM(threshold, (x, np.exp(x > 0) + noise), {"a": 4, "b": 0, "c": 0}, steps=1)
+    res = model.fit(constraints="c = 0")
+    assert res.converged
+    assert res.optimization.iterations > 4
+
+
+@pytest.mark.parametrize(
+    ("moments", "steps", "names"),
+    [
+        (lambda p, x: np.c_[x - p[0], x**2 - p[1], 1 + 0 * x], 2, "'g3'"),
+        (lambda p, x: np.c_[x - p[0], p[0] - p[1] + 0 * x], 2, "'g2'"),
+        (lambda p, x: np.c_[x - p.sum(), 1 + 0 * x], 1, "'g2'"),
+        (lambda p, x: np.tile([x.mean(), x.var()] - p, (len(x), 1)), 1, "'g1', 'g2'"),
+    ],
+)
+def test_moments_without_variance_are_named(moments, steps, names):
+    x = np.random.default_rng(0).normal(size=50)
+    with pytest.raises(ee.IdentificationError, match=f"same value of {names},"):
+        ee.GMM(moments, x, {"a": 0, "b": 1}, steps=steps).fit()
+
+
+def test_a_moment_may_be_constant_at_the_start_alone():
+    x = np.random.default_rng(0).lognormal(size=50)
+    res = ee.GMM(lambda p, x: p[0] * x - 1, x, {"a": 0}).fit()
+    assert res.params["a"] == pytest.approx(1 / x.mean())

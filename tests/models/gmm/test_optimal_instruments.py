@@ -59,7 +59,7 @@ def test_a_joint_mean_and_variance_model_nears_maximum_likelihood():
     ("options", "error", "words"),
     [
         ({"basis": "w + x"}, ee.SpecificationError, "'x', which the model takes to be endogenous"),
-        ({"basis": "z1"}, ee.IdentificationError, "Add terms"),
+        ({"basis": "w"}, ee.IdentificationError, "Add terms"),
         ({"variance": -np.ones(400)}, ee.DataError, "must be positive"),
         ({"basis": "w + lag(z1, 1)"}, ee.DataError, "missing in 1"),
     ],
@@ -76,3 +76,12 @@ def test_the_new_fit_can_be_saved(simulate, tmp_path):
     best.save(tmp_path / "fit")
     loaded = ee.load(tmp_path / "fit")
     assert_allclose(loaded.with_cov("HC1").bse, best.with_cov("HC1").bse)
+
+
+@pytest.mark.parametrize("exogenous", ["w", "w + year + I(year**2)"])
+def test_exogenous_regressors_need_not_be_in_the_basis(simulate, exogenous):
+    data, options = simulate(), {"basis": "z1 + z2 + z3", "variance": "1"}
+    res = ee.LinearGMM.from_formula(f"y ~ {exogenous} + [x ~ z1 + z2 + z3]", data).fit()
+    data["fitted"] = ee.OLS.from_formula("x ~ z1 + z2 + z3", data).fit().fittedvalues
+    expected = ee.LinearGMM.from_formula(f"y ~ {exogenous} + [x ~ fitted]", data).fit()
+    assert_allclose(res.optimal_instruments(**options).fit().bse, expected.bse, rtol=1e-6)
