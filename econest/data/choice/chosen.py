@@ -5,11 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from econest.data.choice.cases import (
-    Cases,
-    Keys,
-    read_flags,
-)
+from econest.data.choice.cases import Cases, Keys, read_flags
 from econest.data.reading import read_frame
 from econest.data.sample import Sample
 from econest.errors import DataError, held_warnings
@@ -28,9 +24,12 @@ def read_chosen(table: Sample, outcome: str, cases: Cases, shown: Array, keys: K
         own = cases.alternatives.to_numpy()[cases.alt[found.keep]] if names else 1
         return np.asarray(np.asarray(found.rows["endog"]) == own)
 
-    if not names:
+    def require_flags() -> None:
         remedy = f"Recode it, as with I({outcome} == 'yes'), or let it name the chosen alternative."
         read_flags(table.rows["endog"], f"The outcome {name!r}", remedy)
+
+    if not names:
+        require_flags()
     chosen = marked(table)
     if (closed := shown & ~cases.offered).any():
         try:
@@ -46,6 +45,9 @@ def read_chosen(table: Sample, outcome: str, cases: Cases, shown: Array, keys: K
             )
     case = cases.case[table.keep]
     counts = np.bincount(case[chosen], minlength=len(cases.labels))[case]
+    if names and (counts != 1).any() and pd.Series(values).groupby(case).nunique().max() > 1:
+        # Codes such as 1 and 2 for no and yes only look like the labels of alternatives.
+        require_flags()
     if (counts > 1).any():
         raise DataError(
             f"More than one alternative is chosen in {cases.named(case[counts > 1])}. {name!r} "

@@ -2,16 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
-import pandas as pd
-
 from econest.data.expression.text import split_top_level
 from econest.data.formula import Terms, parse_terms, split_formula
-from econest.data.frames import along_rows, is_frame, snapshot
-from econest.errors import DataError, SpecificationError
+from econest.errors import SpecificationError
 
 EXAMPLE = "chosen ~ cost + time | income"
 PARTS = ("generic", "case", "specific")
@@ -55,30 +48,3 @@ def with_terms(formula: str, added: str, parts: int) -> str:
         for part, old, new in zip(PARTS, split_parts(right), split_parts(added), strict=True)
     ]
     return f"{outcome} ~ {' | '.join(joined)}"
-
-
-def as_formula(
-    endog: Any, exog: Any, options: Mapping[str, Any]
-) -> tuple[str, pd.DataFrame, dict[str, Any]]:
-    """Return the formula and frame that arrays stand for, and the options that run along rows."""
-    if isinstance(endog, str):
-        raise DataError("The first argument is text. For a formula, use from_formula(formula, df).")
-    labelled = isinstance(exog, pd.DataFrame | pd.Series)
-    if is_frame(exog) or isinstance(exog, pd.Series):
-        frame = snapshot(exog.to_frame() if isinstance(exog, pd.Series) else exog)
-    elif np.ndim(exog) in (1, 2):
-        frame = pd.DataFrame(exog)
-    else:
-        raise DataError("exog must be a matrix with a row per case and alternative.")
-    frame.columns = [c if isinstance(c, str) else f"x{k + 1}" for k, c in enumerate(frame.columns)]
-    terms = " + ".join(f"`{name}`" for name in frame.columns)
-    roles = ("case", "alt", "panel", "available", "weights", "freq_weights")
-    along = {
-        role: along_rows(frame, options[role], role, labelled=labelled)
-        for role in roles
-        if options[role] is not None
-    }
-    outcome = along_rows(frame, endog, "endog", labelled=labelled)
-    name = outcome.name if isinstance(outcome.name, str) else "y"
-    name += "_" * (name in frame.columns)
-    return f"`{name}` ~ {terms} | 0", frame.assign(**{name: outcome}), along

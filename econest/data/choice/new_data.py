@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.data.choice.cases import (
-    Cases,
-    Keys,
-)
+from econest.data.choice.cases import Cases, Keys
 from econest.data.choice.layout import Layout
 from econest.data.choice.namesakes import find_role
 from econest.data.choice.reading import assembled
 from econest.data.choice.sample import ChoiceSample
-from econest.data.frames import snapshot
+from econest.data.columns import as_numbers, read_column
+from econest.data.frames import along_rows, snapshot
 from econest.data.sample import Sample
 from econest.errors import DataError, DataWarning, listing, warn
 
@@ -66,7 +64,13 @@ def weighted_as_fitted(sample: ChoiceSample) -> ChoiceSample:
             DataWarning,
         )
         return sample
-    return sample.reweighted([columns[name] for name in names]) if names else sample
+    weights = []
+    for column in (columns[name] for name in names):
+        values, missing = read_column(along_rows(sample.frame, column, "weights"))
+        # A case without a weight is left out, as it was from the fit.
+        numbers = as_numbers(values, "weights")
+        weights.append(numbers if missing is None else np.where(missing, 0.0, numbers))
+    return sample.reweighted(weights) if weights else sample
 
 
 def _keys_in(frame: pd.DataFrame, layout: Layout) -> Keys:

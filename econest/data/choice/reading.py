@@ -9,10 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.data.choice.cases import (
-    Arrangement,
-    Keys,
-)
+from econest.data.choice.cases import Arrangement, Keys
 from econest.data.choice.chosen import read_chosen
 from econest.data.choice.formula import parse_choice
 from econest.data.choice.identification import identified

@@ -8,11 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.data.choice.cases import (
-    Cases,
-    Keys,
-    varies_error,
-)
+from econest.data.choice.cases import Cases, Keys, varies_error
 from econest.data.columns import as_numbers, read_column
 from econest.data.frames import read_subset
 from econest.data.selection import Selection, weight_columns

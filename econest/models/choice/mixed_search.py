@@ -10,6 +10,7 @@ import numpy as np
 from econest.models.choice.kernels import conditional, mixed
 from econest.models.choice.kernels.mixing import Mixing
 from econest.models.choice.tastes import SIGNS
+from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.linalg import Cholesky
 from econest.numerics.types import Array
@@ -78,7 +79,7 @@ def second_start(model: MixedLogit) -> Array | None:
     columns = [k for k, _ in mixing.random if k in mixing.correlated]
     draws = [d for d, (k, _) in enumerate(mixing.random) if k in mixing.correlated]
     loadings = mixing.loadings(model.start_values())
-    factor = np.ix_(columns, np.add(draws, 1))
+    factor = np.ix_(np.array(columns), np.array(draws) + 1)
 
     def information(block: Block) -> Array:
         arrays = block["exog"][..., columns], block["available"], block["endog"]

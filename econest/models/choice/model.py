@@ -11,7 +11,8 @@ import numpy as np
 from econest.base.estimator import ExtremumEstimator
 from econest.base.likelihood import LikelihoodModel
 from econest.base.results import Results
-from econest.data.choice.formula import as_formula, with_terms
+from econest.data.choice.arrays import as_formula, has_labels
+from econest.data.choice.formula import with_terms
 from econest.data.choice.identification import contrast_geometry
 from econest.data.choice.layout import Layout
 from econest.data.choice.new_data import read_new
@@ -69,6 +70,10 @@ class ChoiceModel(LikelihoodModel):
         formula, frame, along = as_formula(endog, exog, options)
         made = type(self).from_formula(formula, frame, **{**options, **along})  # type: ignore[attr-defined]
         vars(self).update(vars(made))
+        if not has_labels(endog, exog):
+            # The frame's labels are made up, so a later Series must be read by position.
+            table = replace(self.sample.table, labelled=False)
+            self.sample = replace(self.sample, table=table, labelled=False)
 
     def likelihood(self, params: Array, block: Block, order: int) -> Likelihood:
         """Return a block's likelihood with its exact derivatives up to ``order``, at most 2."""

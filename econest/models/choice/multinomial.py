@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from econest.base.predicting import new_rows
 from econest.base.results import Results
 from econest.base.specification import constructor
 from econest.data.arrays import read_arrays
@@ -72,7 +73,7 @@ class MNLogitResults(ChoiceResults):
         index = pd.MultiIndex.from_product([wide.index.to_flat_index(), wide.columns])
         return pd.Series(wide.to_numpy().ravel(), index)
 
-    def predict(self, data: Any = None) -> pd.DataFrame:
+    def predict(self, data: Any = None, *, exog: Any = None) -> pd.DataFrame:
         """Return the probabilities, with a row for each of the data and a column for each outcome.
 
         Parameters
@@ -80,12 +81,13 @@ class MNLogitResults(ChoiceResults):
         data : DataFrame, dict or array, optional
             New rows, whose columns are matched by name; one with a missing value gets NaN. By
             default, the rows that were fitted.
+        exog
+            statsmodels' name for ``data``.
         """
-        return super().predict(data)
+        return super().predict(new_rows(data, exog))
 
     def _flat_rows(self) -> Rows:
-        sample: ChoiceSample = self.model.sample
-        sample.verify()
+        sample = self._sample(None)
         return sample.weighted_table().assign(exog=sample.rows["exog"])
 
     def _planned(self, plan: Plan, rows: Rows, kind: Any, what: str, notes: Sequence[str]) -> Any:

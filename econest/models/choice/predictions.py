@@ -11,9 +11,7 @@ from scipy.special import expit, logit
 from econest.base.results import Results
 from econest.data.choice.new_data import weighted_as_fitted
 from econest.data.choice.sample import ChoiceSample
-from econest.errors import (
-    SpecificationError,
-)
+from econest.errors import DataError, SpecificationError
 from econest.inference.estimates import Estimates
 from econest.inference.prediction import Prediction
 from econest.models.choice.hits import ChoiceHitRates
@@ -32,6 +30,8 @@ class ChoicePredictions(Results):
 
     def _sample(self, data: Any) -> ChoiceSample:
         """Return new data as a sample, or without any the fitted sample."""
+        if data is None:
+            self.model.sample.verify()
         model = self._choice
         sample: ChoiceSample = model.sample if data is None else model.for_prediction(data)
         return sample
@@ -39,6 +39,8 @@ class ChoicePredictions(Results):
     def _weighted(self, data: Any, weights: Any = None) -> ChoiceSample:
         """Return that sample for averaging: with these weights, or else with the fit's."""
         sample = self._sample(data)
+        if not sample.rows.size:
+            raise DataError("The new data have no complete case. Fill in their missing values.")
         if weights is not None:
             return sample.reweighted([weights])
         return sample if data is None else weighted_as_fitted(sample)
@@ -121,7 +123,7 @@ class ChoicePredictions(Results):
 
     def hit_rates(self) -> ChoiceHitRates:
         """Return how often the most likely alternative is the chosen one, overall and for each."""
-        sample = self._choice.sample
+        sample = self._sample(None)
         count = len(sample.layout.alternatives)
         if count > 1000:
             raise SpecificationError(

@@ -7,14 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.errors import (
-    DataError,
-    InferenceWarning,
-    SpecificationError,
-    listing,
-    suggest,
-    warn,
-)
+from econest.errors import DataError, InferenceWarning, SpecificationError, listing, suggest, warn
 from econest.inference.estimates import Estimates
 from econest.models.choice.kernels.common import with_jacobian
 from econest.models.choice.predictions import ChoicePredictions
@@ -42,7 +35,13 @@ class ChoiceWelfare(ChoicePredictions):
                 f"The price also enters through {listing(others)}, so no one coefficient is the "
                 "value of money. Write the ratio that you want with delta()."
             )
-        if self._choice.price_coefficient(self._values, position) >= 0:
+        coefficient = self._choice.price_coefficient(self._values, position)
+        if coefficient == 0:
+            raise SpecificationError(
+                f"The coefficient of {price!r} is zero, so money has no value in utility. Fit the "
+                "model without that constraint."
+            )
+        if coefficient > 0:
             warn(
                 f"The coefficient of {price!r} is not negative, so utility does not fall with it "
                 "and values in money have the wrong sign. Check that it is the price.",
@@ -55,7 +54,8 @@ class ChoiceWelfare(ChoicePredictions):
 
         It is negative for an attribute that people dislike, such as time. With random
         coefficients it is the mean over the population. The errors are by the delta method, which
-        needs a price coefficient that is well away from zero.
+        needs a price coefficient that is well away from zero. An attribute that enters
+        several terms, as with its square, gets a row for each term.
 
         Parameters
         ----------

@@ -74,6 +74,19 @@ def test_arrays_equal_the_formula():
     assert_allclose(plain.fit().params[["x1", "x2"]], named.params)
 
 
+def test_a_series_meets_plain_attributes_by_the_outcome_s_labels_or_by_position():
+    data = travel().assign(w=lambda d: 1.0 + d.individual % 5, g=lambda d: d.individual % 70)
+    moved = data.sort_values(["hinc", "individual"])
+    ids = {"case": moved.individual, "alt": moved["mode"]}
+    expected = fit(data, "choice ~ gc | 0", weights="w").with_cov("cluster", groups="g")
+    for endog, order in ((moved.choice, data), (moved.choice.to_numpy(), moved)):
+        model = ee.ConditionalLogit(endog, moved[["gc"]].to_numpy(), weights=order.w, **ids)
+        found = model.fit().with_cov("cluster", groups=order.g)
+        assert_allclose([found.params, found.bse], [expected.params, expected.bse])
+    with pytest.raises(ee.DataError, match="must be a matrix"):
+        ee.ConditionalLogit(moved.choice, [[1, 2], [1]], **ids)
+
+
 @pytest.mark.parametrize(
     ("right", "names"),
     [
@@ -145,6 +158,7 @@ def change(column, row, value):
         (change("choice", 6, 1), {}, "More than one alternative is chosen in case 2"),
         (change("mode", 6, "car"), {}, "repeated in case 2, such as 'car'"),
         (change("choice", 7, 2), {}, "takes the values 0, 1, 2"),
+        (lambda d: d.assign(choice=d.choice + 1, mode=d.index % 4), {}, "takes the values 1, 2"),
         (change("open", 7, 2), {"available": "open"}, "available must be 1 or True"),
         (change("open", 7, 2), {"weights": "open"}, "same in all the rows of a case.*such as 2"),
         (change("open", 6, 0), {"freq_weights": "open"}, "same in all the rows of a case"),

@@ -116,3 +116,18 @@ def test_a_case_id_that_kept_the_name_of_a_row_number_is_announced(data):
     found = ee.ConditionalLogit.from_formula(TRAVEL, data, case=data.row // 4, alt="mode").fit()
     with pytest.warns(ee.DataWarning, match="Check that 'row' is the id"):
         found.predict(data)
+
+
+def test_a_case_without_a_weight_is_left_out_of_new_data_too(data):
+    holed = data.assign(p=data.p.mask(data.individual == 3))
+    found = fit(holed, weights="p")
+    assert_allclose(found.shares(holed), found.shares())
+
+
+def test_no_complete_case_has_no_average(data):
+    trips = data[data.choice == 1]
+    found = ee.MNLogit.from_formula("mode ~ hinc", trips).fit()
+    assert found.predict(exog=trips.assign(hinc=np.nan)).isna().all().all()
+    for average in (found.shares, found.ape):
+        with pytest.raises(ee.DataError, match="no complete case"):
+            average(data=trips.assign(hinc=np.nan))

@@ -165,3 +165,20 @@ def test_a_bootstrap_of_effects_equals_refits_on_repeated_persons(data):
         )
     with pytest.raises(ee.SpecificationError, match="no effect unless"):
         found.ape(reps=10)
+
+
+def test_a_price_fixed_at_zero_gives_no_values_in_money(data):
+    model = ee.ConditionalLogit.from_formula("chosen ~ price + size", data)
+    with pytest.raises(ee.SpecificationError, match="'price' is zero"):
+        model.fit(constraints="price = 0").wtp("price")
+
+
+def test_a_large_array_is_checked_by_predictions_but_not_by_resamples(monkeypatch):
+    monkeypatch.setattr("econest.data.arrays.COPIED_BYTES", 0)
+    trips = travel().query("choice == 1")
+    exog = np.column_stack([np.ones(210), trips.hinc])
+    found = ee.MNLogit(trips["mode"].to_numpy(), exog).fit()
+    assert found.bootstrap(3, statistic=lambda r: r.pea()).failed == 0
+    exog[0, 1] += 1
+    with pytest.raises(ee.DataError, match="was changed after"):
+        found.predict()

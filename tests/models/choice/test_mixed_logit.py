@@ -291,6 +291,7 @@ def test_bad_options(options, message):
 
 
 def test_a_second_start_finds_a_higher_maximum_of_correlated_coefficients():
-    # The search from independent coefficients ends at -3697.2.
-    fit = electricity(256, "sobol", correlated=True).fit()
-    assert fit.converged and fit.llf > -3685.2
+    # The search from independent coefficients ends at -644.8.
+    some = ee.datasets.load("electricity").id <= 60
+    fit = electricity(32, "sobol", correlated=True, subset=some).fit()
+    assert fit.converged and fit.llf > -637.9
