@@ -7,7 +7,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from econest.errors import DataError
+from econest.errors import DataError, DataWarning, warn
 
 _YEAR_NAMES = ("year", "years", "yr", "date", "period")
 _NUMBERED = re.compile(r"(\d{4})[-:. ]?([qm])(\d\d?)", re.IGNORECASE)
@@ -114,6 +114,9 @@ def _from_text(texts: list[str], name: object) -> pd.Index | None:
 def following(index: pd.Index, steps: int) -> pd.Index:
     """Return the labels of the periods after consecutive ones: dates, or else row numbers."""
     ahead = np.arange(1, steps + 1)
+    if len(index) < 2:
+        # One label does not tell the length of a step.
+        return pd.Index(ahead)
     if isinstance(index, pd.PeriodIndex):
         step = index.asi8[-1] - index.asi8[-2]
         ordinals = index.asi8[-1] + step * ahead
@@ -124,6 +127,16 @@ def following(index: pd.Index, steps: int) -> pd.Index:
     if pd.api.types.is_integer_dtype(index.dtype) and index.is_monotonic_increasing:
         return pd.Index(index[-1] + max(np.diff(index).min(), 1) * ahead, name=index.name)
     return pd.RangeIndex(len(index), len(index) + steps)
+
+
+def locate(index: pd.Index, label: object) -> int | None:
+    """Return the place of the one row in a period, be either side a date or a period; or None."""
+    if isinstance(label, pd.Period) and isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None).to_period(label.freq)
+    elif isinstance(label, pd.Timestamp) and isinstance(index, pd.PeriodIndex):
+        label = label.tz_localize(None).to_period(index.freq)
+    found = index.get_indexer_for(pd.Index([label]))
+    return int(found[0]) if len(found) == 1 and found[0] >= 0 else None
 
 
 def _offset(index: pd.DatetimeIndex) -> pd.DateOffset | pd.Timedelta:
@@ -147,6 +160,8 @@ def check_consecutive(index: pd.Index, purpose: str) -> None:
     Daily dates may skip weekends and holidays. ``purpose`` says what needs the order.
     """
     dates = as_dates(index)
+    if dates is None and isinstance(index, pd.MultiIndex):
+        _check_levels(index, purpose)
     if dates is None or len(dates) < 2:
         return
     sort = "Use df.sort_index()."
@@ -176,6 +191,21 @@ def check_consecutive(index: pd.Index, purpose: str) -> None:
             f"{index[first + 1]} ({gaps.sum()} gap(s) in all). Add the missing rows, use a stretch "
             "without gaps, or drop the dates with df.reset_index(drop=True) if they are no gaps."
         )
+
+
+def _check_levels(index: pd.MultiIndex, purpose: str) -> None:
+    """Check a level that dates each row, and warn of one that starts again, as in a panel."""
+    for number in range(index.nlevels):
+        dates = as_dates(index.get_level_values(number))
+        if dates is not None and dates.is_unique:
+            check_consecutive(dates, purpose)
+        elif dates is not None and not dates.is_monotonic_increasing:
+            warn(
+                f"{purpose} takes all the rows as one series in time order, but the dates in level "
+                f"{number} of the index go back, as in a panel. Use one unit at a time, make lags "
+                "with df.groupby(unit).shift(), or cluster by unit.",
+                DataWarning,
+            )
 
 
 def check_oldest_first(frame: pd.DataFrame, purpose: str) -> None:

@@ -56,8 +56,7 @@ class Dynamics(Frozen, Displayed):
     def __init__(
         self, fit: Process, periods: int, shocks: Shocks, impact: Array | None = None
     ) -> None:
-        size = (periods + 1) * fit.neqs**2
-        check_limit("draws", size, f"The responses have {size:,} values", "Use fewer periods")
+        fit._horizon("periods", periods)
         self._fit, self._periods, self._shocks = fit, periods, shocks
         self._structural = impact is not None
         self._impact = self._at_estimate(shocks) if impact is None else impact
@@ -129,14 +128,7 @@ class Dynamics(Frozen, Displayed):
                 "identification or explosive series.",
                 InferenceWarning,
             )
-        # Sorting along a contiguous axis first is several times faster than selecting.
-        ordered = np.moveaxis(values[usable], 0, -1).copy()
-        ordered.sort()
-        places = (ordered.shape[-1] - 1) * np.array([alpha / 2, 1 - alpha / 2])
-        bands = Bands(
-            ordered[..., low] + (at - low) * (ordered[..., int(np.ceil(at))] - ordered[..., low])
-            for at, low in zip(places, places.astype(int), strict=True)
-        )
+        bands = Bands(_percentiles(values[usable], alpha))
         stable = algebra.are_stable(coefs[usable], np.sqrt(fit._omega.diagonal()))
         bands.reps, bands.failed, bands.unstable = reps, failed, int((~stable).sum())
         if bands.unstable > reps / 10 and fit.is_stable():
@@ -161,3 +153,14 @@ class Dynamics(Frozen, Displayed):
         columns = pd.MultiIndex.from_product([names, names], names=["response", "impulse"])
         index = pd.RangeIndex(first, first + len(values), name="period")
         return pd.DataFrame(values.reshape(len(values), -1), index, columns)
+
+
+def _percentiles(values: Array, alpha: float) -> list[Array]:
+    """Return ``np.quantile`` along the first axis at both tails, by a sort, which is faster."""
+    ordered = np.moveaxis(values, 0, -1).copy()
+    ordered.sort()
+    places = (len(values) - 1) * np.array([alpha / 2, 1 - alpha / 2])
+    return [
+        ordered[..., low] + (at - low) * (ordered[..., int(np.ceil(at))] - ordered[..., low])
+        for at, low in zip(places, places.astype(int), strict=True)
+    ]

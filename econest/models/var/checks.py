@@ -92,10 +92,7 @@ class Checks(Process):
 
     def _zeros(self, positions: Array) -> Affine:
         """Return the null that some parameters are zero, less what the constraints impose."""
-        names, restriction = np.array(self._names), self._solution.restriction
-        positions = np.sort(positions.ravel())
-        matrix = np.zeros((len(positions), len(names)))
-        matrix[np.arange(len(positions)), positions] = 1.0
+        positions, restriction = np.sort(positions.ravel()), self._solution.restriction
         if restriction is not None:
             jacobian = restriction(self._values)[1]
             under = self._values.copy()
@@ -109,15 +106,15 @@ class Checks(Process):
                     f"The null contradicts {listing(np.array(restriction.labels)[broken])}. Test "
                     "it on a fit without that constraint."
                 )
-            stacked = np.vstack([jacobian[inside], matrix])[:, positions] * self._scale[positions]
-            implied = [row - inside.sum() for row in dependent_columns(stacked.T, 1e-9)]
-            matrix, positions = np.delete(matrix, implied, 0), np.delete(positions, implied)
+            stacked = np.vstack([jacobian[inside][:, positions], np.eye(len(positions))])
+            implied = dependent_columns((stacked * self._scale[positions]).T, 1e-9)
+            positions = np.delete(positions, [row - inside.sum() for row in implied])
         if not len(positions):
             raise SpecificationError(
                 "There is nothing to test: the VAR has no such parameters, or its constraints "
                 "already set them to zero. Test on a fit that leaves them free."
             )
-        return Affine(matrix, np.zeros(len(positions)), [f"{n} = 0" for n in names[positions]])
+        return Affine.fixing(self._names, [self._names[position] for position in positions])
 
     def _others(self, chosen: list[int]) -> list[int]:
         return [i for i in range(self.neqs) if i not in chosen]

@@ -2,22 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
 import pandas as pd
 
-from econest.data.frames import find_column, is_frame
-from econest.data.periods import as_dates, check_consecutive, following
-from econest.errors import DataError, SpecificationError, check_choice, check_count, listing
+from econest.data.periods import as_dates, following
+from econest.errors import DataError, SpecificationError, check_choice, check_count
 from econest.inference.statistic import critical_value
 from econest.models.var import algebra, plots
+from econest.models.var.new_data import History, read_current_exog, read_future_exog, read_history
 from econest.models.var.process import Process
-from econest.models.var.series import as_table, design, deterministic, numbers
+from econest.models.var.series import as_table, design, deterministic, has_names
 from econest.numerics.limits import check_limit
 from econest.numerics.seeds import generator
 from econest.numerics.types import Array, Seed
-from econest.options import lists_options
 from econest.report import Displayed, Summary, Table
 
 
@@ -70,78 +69,72 @@ class _Path(NamedTuple):
 class Forecasts(Process):
     """The forecasts of a fitted VAR."""
 
-    def _origin_of(self, y: Any) -> tuple[Array, int, pd.Index | None]:
-        """Return the last observations, the number of periods up to them, and their labels."""
+    def _history(self, y: Any) -> History:
+        """Return the observations from which a forecast starts."""
         series = self.model.series
-        before, index = len(series.values), series.index if series.labelled else None
+        size = len(series.values)
         if y is None:
-            return series.values[before - self.k_ar :], before, index
+            return History(series.values, size, series.index if series.labelled else None)
         if np.isscalar(y):
             raise SpecificationError(f"The first argument, y, holds observations. Use steps={y!r}.")
-        if np.ndim(y) == 1 and self.neqs > 1:
-            y = y.to_frame().T if isinstance(y, pd.Series) else [y]
-        values = _matrix(y, series.names, "y", named=series.labelled)
-        last = values[len(values) - self.k_ar :]
-        if len(values) < max(self.k_ar, 1) or np.isnan(last).any():
+        past = read_history(series, y, "y", "A forecast")
+        rows = len(past.values)
+        if rows < self.k_ar or np.isnan(past.values[rows - self.k_ar :]).any():
             raise DataError(f"y must end with {self.k_ar} complete row(s), one for each lag.")
-        if not isinstance(y, pd.DataFrame):
-            return last, before, None
-        check_consecutive(y.index, "A forecast")
-        dates = as_dates(y.index)
-        end, known = (y.index if dates is None else dates)[-1], series.index
-        if end not in known and (dates is None) == (as_dates(known) is None):
-            known = known.append(following(known, len(y) + 100))
-        if end in known and known.is_unique:
-            at = known.get_loc(end) + 1
-            # Row numbers may have been reset, so inside the sample the values must agree too.
-            if dates is not None or at > before or (series.values[at - 1] == values[-1]).all():
-                return last, at, known[:at] if at > 1 else None
-        if "t" in self.trend:
-            raise DataError(
-                f"y ends at {end}, which matches no period in or after the sample, so the trend "
-                "is unknown. Label y as the data, or pass an array to start at the sample's end."
-            )
-        return last, before, dates if dates is not None and len(dates) > 1 else pd.RangeIndex(2)
-
-    def _future_exog(self, given: Any, steps: int, index: pd.Index | None) -> Array:
-        names = self.model.series.exog_names
-        if not names:
-            if given is not None:
-                raise SpecificationError("This VAR has no exog. Leave exog_future out.")
-            return np.empty((steps, 0))
-        if given is None:
-            raise DataError(
-                f"A forecast needs the future values of {listing(names)}. Pass exog_future with "
-                f"{steps} row(s)."
-            )
-        values = _matrix(given, names, "exog_future", named=names[0] != "exog0")
-        dates = as_dates(given.index) if isinstance(given, pd.Series | pd.DataFrame) else None
-        if dates is not None and index is not None and as_dates(index) is not None:
-            check_consecutive(dates, "exog_future")
-            if index[0] not in dates:
-                raise DataError(
-                    f"exog_future has no row for {index[0]}, the first period to forecast. Label "
-                    "it like the data, or pass .to_numpy() if its rows are the right ones."
-                )
-            values = values[int(np.argmax(dates == index[0])) :][:steps]
-        if len(values) != steps or np.isnan(values).any():
-            raise DataError(
-                f"exog_future has {(~np.isnan(values).any(axis=1)).sum()} complete row(s) for "
-                f"{steps} step(s). Give {listing(names)} for each step."
-            )
-        return values
+        return past._replace(elapsed=size) if past.labels is None else past
 
     def _path(self, y: Any, steps: int, exog_future: Any) -> _Path:
-        last, before, past = self._origin_of(y)
-        steps = check_count("steps", steps)
-        index = None if past is None else following(past, steps)
-        fixed = deterministic(self.trend, before, self._future_exog(exog_future, steps, index))
-        inputs = (fixed @ self.coefs_exog.T)[:, :, None]
-        path = algebra.recursion(self.coefs, last, inputs)[:, :, 0]
+        past, steps = self._history(y), self._horizon("steps", steps, 1)
+        before = past.trend_at_end(self.trend, "y")
+        index = None if past.labels is None else following(past.labels, steps)
+        exog = read_future_exog(self.model.series, exog_future, steps, index)
+        fixed = deterministic(self.trend, before, exog)
+        last = past.values[len(past.values) - self.k_ar :]
+        path = algebra.recursion(self.coefs, last, (fixed @ self.coefs_exog.T)[:, :, None])[:, :, 0]
         return _Path(path[self.k_ar :], design(path, fixed, self.k_ar), index)
 
     def _dated(self, values: Array, index: pd.Index | None) -> Any:
         return values if index is None else pd.DataFrame(values, index, self.names)
+
+    def predict(self, data: Any = None, *, exog: Any = None) -> Any:
+        """Predict each period from the observed ones before it. `forecast` goes further ahead.
+
+        Parameters
+        ----------
+        data : DataFrame or array, optional
+            Consecutive observations of the series. By default the result is `fittedvalues`.
+        exog : DataFrame or array, optional
+            The exogenous variables in the same periods, if they are not columns of ``data``.
+
+        Returns
+        -------
+        DataFrame or ndarray
+            With the rows of ``data``; NaN in the first p, and wherever a regressor is missing.
+        """
+        if data is None:
+            if exog is not None:
+                raise SpecificationError("exog goes with data. For later periods, use forecast().")
+            return self.fittedvalues
+        series, lags = self.model.series, self.k_ar
+        past = read_history(series, data, "data", "A prediction")
+        size = len(past.values)
+        if size <= lags:
+            raise DataError(
+                f"data has {size} row(s), and the first {lags} only start the lags. Give more, or "
+                "use forecast(data) for the period after them."
+            )
+        before = past.trend_at_end(self.trend, "data") - size
+        fixed = deterministic(self.trend, before, read_current_exog(series, data, exog, size))
+        found = np.full(past.values.shape, np.nan)
+        found[lags:] = design(past.values, fixed[lags:], lags) @ self._pi
+        return self._dated(found, as_table(data, "data", "{}").index if has_names(data) else None)
+
+    def get_prediction(self, data: Any = None, *, exog: Any = None) -> NoReturn:
+        """Refuse, as a VAR's intervals are those of `forecast_interval`."""
+        raise SpecificationError(
+            "A VAR has no get_prediction. Use forecast_interval() for intervals, or predict() for "
+            "the values one period ahead."
+        )
 
     def forecast(self, y: Any = None, steps: int = 1, exog_future: Any = None) -> Any:
         """Forecast the series, a row per step.
@@ -258,7 +251,6 @@ class Forecasts(Process):
         title = found._heading if plot_stderr else "Forecasts"
         return plots.forecasts(past, following(index, steps), parts, title, ax)
 
-    @lists_options
     def simulate_var(
         self,
         steps: int | None = None,
@@ -307,17 +299,6 @@ class Forecasts(Process):
             self.coefs, _filled(first, (lags, count), "initial_values"), inputs
         )
         return paths[:, :, 0] if nsimulations is None else paths.transpose(2, 0, 1)
-
-
-def _matrix(given: Any, names: tuple[str, ...], role: str, *, named: bool) -> Array:
-    """Return columns by name where both sides have names, and otherwise by position."""
-    table = as_table(given, role, role + "[{}]")
-    if named and (is_frame(given) or isinstance(given, dict)):
-        table = table.rename(columns=str)
-        table = pd.concat([find_column(table, name, role) for name in names], axis=1)
-    if table.shape[1] != len(names):
-        raise DataError(f"{role} has {table.shape[1]} column(s). Give {listing(names)}.")
-    return numbers(table)
 
 
 def _filled(given: Any, shape: tuple[int, int], role: str) -> Array:

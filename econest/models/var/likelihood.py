@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
+from econest.base.estimator import ExtremumEstimator
 from econest.base.likelihood import LikelihoodModel
 from econest.data.sample import Sample
 from econest.errors import SpecificationError
@@ -20,7 +21,7 @@ from econest.models.var.order import checked_root
 from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.functions import ParameterFunction
-from econest.numerics.linalg import Cholesky
+from econest.numerics.linalg import Cholesky, dependent_columns, triangular
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings
 from econest.optimize.history import Log, Optimization
@@ -173,6 +174,14 @@ class GaussianSystem(LikelihoodModel):
         meat, split = bread.copy(), self.neqs * len(self.regressors)
         meat[:split, :split] *= self.nobs / (self.nobs - per_equation(solution))
         return Sandwich(bread, meat)
+
+    def check_nests(self, smaller: ExtremumEstimator) -> bool:
+        """Tell whether these regressors span another system's; those of arrays share names."""
+        if not super().check_nests(smaller):
+            return False
+        both = np.hstack([self.rows["exog"], smaller.rows["exog"]])
+        spanned = dependent_columns(triangular(both), 1e-8)
+        return all(column in spanned for column in range(len(self.regressors), both.shape[1]))
 
     def observations_needed(self, n_params: int) -> int:
         """Return the fewest periods that give Ω full rank."""

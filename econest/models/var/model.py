@@ -106,6 +106,7 @@ class VAR(GaussianSystem):
         """The exogenous variables in the same periods, if there are any."""
         return self.series.exog.copy() if self.series.exog_names else None
 
+    @lists_options
     def select_order(self, maxlags: int | None = None, trend: str | None = None) -> LagOrder:
         """Compare the orders up to ``maxlags``, all on the periods that the longest leaves.
 
@@ -164,11 +165,9 @@ class VAR(GaussianSystem):
             raise SpecificationError(
                 "Give lags or maxlags, not both; with ic=, either is the most."
             )
-        if maxlags is not None and ic is None and isinstance(self._lags, str):
+        if lags is None and ic is None and isinstance(self._lags, str):
             ic = self._lags
         order = maxlags if lags is None else lags
-        if order is None and ic is None and isinstance(self._lags, str):
-            ic = self._lags
         if ic is not None:
             most: Any = self._maxlags if order is None else order
             criterion = check_choice("ic", str(ic).lower(), CRITERIA)

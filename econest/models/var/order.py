@@ -23,8 +23,8 @@ NORMAL = 1 + np.log(2 * np.pi)
 
 def checked_root(sample: Sample, regressors: Sequence[str], series: Sequence[str]) -> Array:
     """Return R of the QR decomposition of [regressors, series], which must have full rank."""
-    parts = sample.rows.map(lambda block: triangular(np.hstack([block["exog"], block["endog"]])))
-    root, names = triangular(np.vstack(list(parts))), [*regressors, *series]
+    root = sample.rows.root(lambda block: np.hstack([block["exog"], block["endog"]]))
+    names = [*regressors, *series]
     with np.errstate(all="ignore"):
         gram = root.T @ root
     if not np.isfinite(gram).all():

@@ -15,6 +15,7 @@ from econest.inference.covariance import Covariance, Request
 from econest.inference.solution import Solution
 from econest.models.var import algebra
 from econest.models.var.covariance import Kronecker, SystemRequest, per_equation
+from econest.numerics.limits import check_limit
 from econest.numerics.types import Array
 
 
@@ -119,7 +120,7 @@ class Process(LikelihoodResults):
     @property
     def df_resid(self) -> float:  # type: ignore[override]
         """The number of observations less `df_model`."""
-        return self.nobs - self.df_model
+        return self._solution.model.nobs - self.df_model
 
     def _by_equation(self, values: Array) -> pd.DataFrame:
         table = algebra.unpack(values, self.neqs)[0]
@@ -241,9 +242,15 @@ class Process(LikelihoodResults):
         if not self.is_stable():
             raise SpecificationError(self._instability(consequence))
 
+    def _horizon(self, option: str, periods: int, least: int = 0) -> int:
+        """Return a number of periods, unless a matrix for each would pass the limit."""
+        size = check_count(option, periods, least) * self.neqs**2
+        check_limit("draws", size, f"{option}={periods:,} takes {size:,} values", "Use fewer")
+        return int(periods)
+
     def ma_rep(self, maxn: int = 10) -> Array:
         """Return Φ₀ … Φ_maxn, the matrices of the moving-average form."""
-        return algebra.moving_average(self.coefs, check_count("maxn", maxn, 0))
+        return algebra.moving_average(self.coefs, self._horizon("maxn", maxn))
 
     def orth_ma_rep(self, maxn: int = 10) -> Array:
         """Return those matrices times the Cholesky factor of `sigma_u`."""
@@ -265,7 +272,7 @@ class Process(LikelihoodResults):
     def acf(self, nlags: int | None = None) -> Array:
         """Return the autocovariances that the VAR implies, at lags 0 to ``nlags`` (default p)."""
         self._require_stable("it has no autocovariances")
-        last, count = check_count("nlags", self.k_ar if nlags is None else nlags, 0), self.neqs
+        last, count = self._horizon("nlags", self.k_ar if nlags is None else nlags), self.neqs
         scale = np.sqrt(self._sigma.diagonal())
         coefs = self.coefs if self.k_ar else np.zeros((1, count, count))
         step, units = algebra.companion(coefs * scale / scale[:, None]), np.outer(scale, scale)

@@ -14,7 +14,6 @@ from econest.models.var import plots
 from econest.models.var.bands import METHODS, Bands, Dynamics
 from econest.models.var.shocks import Generalized, Known, Shocks, long_run_slopes
 from econest.numerics.types import Array, Seed
-from econest.options import lists_options
 from econest.report import Summary
 
 _STDERR_TYPES = {"asym": "delta", "mc": "gaussian"}
@@ -113,14 +112,12 @@ class ImpulseResponses(Dynamics):
         """Return that of their limits."""
         return np.asarray(self._covariances([self._limit_slopes(orth)])[0])
 
-    @lists_options
     def errband_mc(
         self, orth: bool = False, *, repl: int = 1000, signif: float = 0.05, rng: Seed = 0
     ) -> Bands:
         """Return ``bands(method="gaussian")``, under statsmodels' names."""
         return self.bands(orth, "gaussian", repl, signif, rng)
 
-    @lists_options
     def cum_errband_mc(
         self, orth: bool = False, *, repl: int = 1000, signif: float = 0.05, rng: Seed = 0
     ) -> Bands:
@@ -183,7 +180,6 @@ class ImpulseResponses(Dynamics):
         title = f"Responses to {self._kind(True)[1]} shocks"
         return self._page(title, self.orth_irfs, 0, "Response of {}, by shock")
 
-    @lists_options
     def plot(
         self,
         orth: bool | None = None,
@@ -228,7 +224,6 @@ class ImpulseResponses(Dynamics):
         down, across = ([series.names[i] for i in chosen] for chosen in (rows, columns))
         return plots.resized(plots.responses(shown, down, across, title, ax), figsize)
 
-    @lists_options
     def plot_cum_effects(
         self,
         orth: bool | None = None,
@@ -316,7 +311,6 @@ class Decomposition(Dynamics):
         shares = self.decomp.swapaxes(0, 1).round(4)
         return self._page("Forecast error variance decomposition", shares, 1, "{}, by shock")
 
-    @lists_options
     def plot(
         self,
         periods: int | None = None,

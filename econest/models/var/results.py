@@ -17,7 +17,6 @@ from econest.models.var.parts import Parts
 from econest.models.var.responses import Decomposition, ImpulseResponses
 from econest.models.var.shocks import Known, Recursive, Shocks
 from econest.numerics.types import Array, Seed
-from econest.options import lists_options
 from econest.report import Table, coefficient_table
 
 
@@ -127,7 +126,6 @@ class VARResults(Checks, Forecasts, Parts):
         shocks = self._shocks(var_decomp, var_order)
         return ImpulseResponses(self, check_count("periods", periods, 0), shocks)
 
-    @lists_options
     def irf_errband_mc(
         self,
         orth: bool = False,

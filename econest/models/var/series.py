@@ -11,7 +11,7 @@ import pandas as pd
 
 from econest.data.columns import as_numbers, check_finite, read_column
 from econest.data.frames import align, along_rows, find_column, is_frame, snapshot
-from econest.data.periods import as_dates, check_consecutive
+from econest.data.periods import as_dates, check_consecutive, check_oldest_first
 from econest.data.sample import Sample
 from econest.errors import (
     DataError,
@@ -39,6 +39,8 @@ class Series:
         All the user's rows; ``span`` marks those that are kept.
     labelled : bool
         Whether the series came as a frame.
+    date_column : str or None
+        The column that held the dates, which then dates new data too.
     """
 
     values: Array
@@ -49,6 +51,7 @@ class Series:
     span: slice
     labelled: bool
     rounding: float
+    date_column: str | None = None
 
     @property
     def index(self) -> pd.Index:
@@ -124,21 +127,22 @@ def design(values: Array, fixed: Array, lags: int) -> Array:
 
 def read_series(endog: Any, exog: Any, dates: Any) -> Series:
     """Check the series and their dates, and trim the rows at the ends that are incomplete."""
-    labelled = _has_names(endog)
+    labelled = has_names(endog)
     frame = as_table(endog, "endog", "y{}", 1)
-    apart = [dates] if isinstance(dates, str) else []
+    column = dates if isinstance(dates, str) else None
+    apart = [] if column is None else [column]
     if isinstance(exog, str) or (isinstance(exog, list | tuple) and str in map(type, exog)):
         chosen = [exog] if isinstance(exog, str) else list(exog)
         extra = pd.concat([find_column(frame, name, "exog") for name in chosen], axis=1)
         apart += chosen
     elif exog is None:
         extra = frame.iloc[:, :0]
-    elif np.ndim(exog) == 0 and not _has_names(exog):
+    elif np.ndim(exog) == 0 and not has_names(exog):
         raise SpecificationError(f"The second argument is exog. For lags, write lags={exog!r}.")
     else:
         by_label = all(isinstance(given, pd.Series | pd.DataFrame) for given in (endog, exog))
         extra = align(as_table(exog, "exog", "exog{}"), frame.index, "exog", labelled=by_label)
-    frame = frame.set_axis(_periods(frame, dates))
+    frame = frame.set_axis(periods_of(frame, dates))
     own = frame.loc[:, ~frame.columns.isin(apart)]
     names, exog_names = tuple(map(str, own.columns)), tuple(map(str, extra.columns))
     if not names or not len(frame):
@@ -151,19 +155,20 @@ def read_series(endog: Any, exog: Any, dates: Any) -> Series:
     values = np.hstack([numbers(own), numbers(extra.set_axis(frame.index))])
     span = _complete_span(values, names + exog_names, frame.index)
     check_consecutive(frame.index[span], "A VAR")
+    check_oldest_first(extra.set_axis(frame.index), "A VAR")
     _warn_of_skipped_rows(frame.index[span])
     values, count = values[span], len(names)
-    flat = [name for name, column in zip(names, values.T, strict=False) if np.ptp(column) == 0]
+    flat = [name for name, path in zip(names, values.T, strict=False) if np.ptp(path) == 0]
     if flat and len(values) > 1:
         raise DataError(f"The series {listing(flat)} is constant. Leave it out of the VAR.")
     single = any("float32" in str(dtype).lower() for dtype in (*own.dtypes, *extra.dtypes))
     rounding = float(np.finfo(np.float32).eps) if single else 0.0
-    return Series(
-        values[:, :count], names, values[:, count:], exog_names, frame, span, labelled, rounding
-    )
+    endog, exog = values[:, :count], values[:, count:]
+    return Series(endog, names, exog, exog_names, frame, span, labelled, rounding, column)
 
 
-def _has_names(given: Any) -> bool:
+def has_names(given: Any) -> bool:
+    """Tell whether an input names its columns."""
     return is_frame(given) or isinstance(given, Mapping | pd.Series)
 
 
@@ -171,7 +176,7 @@ def as_table(given: Any, role: str, pattern: str, first: int = 0) -> pd.DataFram
     """Return a frame; columns without names follow the pattern, numbered from ``first``."""
     if isinstance(given, pd.Series):
         return snapshot(given.to_frame(pattern.format(first) if given.name is None else given.name))
-    if _has_names(given):
+    if has_names(given):
         return snapshot(given)
     try:
         table = pd.DataFrame(given, copy=True)
@@ -203,7 +208,8 @@ def numbers(table: pd.DataFrame) -> Array:
     return matrix
 
 
-def _periods(frame: pd.DataFrame, dates: Any) -> pd.Index:
+def periods_of(frame: pd.DataFrame, dates: Any) -> pd.Index:
+    """Return the labels of the rows: ``dates`` or else the index, read as dates where they are."""
     if dates is None:
         found = as_dates(frame.index)
         return frame.index if found is None else found

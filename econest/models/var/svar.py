@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from econest.base.likelihood import LikelihoodModel
 from econest.base.specification import constructor
 from econest.errors import IdentificationError, SpecificationError, listing
 from econest.inference.covariance import Request
-from econest.inference.solution import Sandwich, Solution
+from econest.inference.solution import Draw, Sandwich, Solution
 from econest.models.var import algebra
 from econest.models.var.covariance import restrictions_on
 from econest.models.var.results import VARResults
@@ -50,6 +50,7 @@ class SVAR(LikelihoodModel):
     offers = LikelihoodModel.offers | {"expected"}
     default_method = ["scoring", "newton"]  # noqa: RUF012
     results_class = SVARResults
+    _draw: Draw | None = None
 
     @constructor
     def __init__(
@@ -59,7 +60,7 @@ class SVAR(LikelihoodModel):
             raise SpecificationError(
                 "SVAR takes a fitted VAR: ee.SVAR(ee.VAR(df, lags=2).fit(), A=..., B=...)."
             )
-        self.var_results = fit = var_results
+        self._original = fit = var_results
         if not fit.converged or restrictions_on(fit._solution, slice(fit._pi.size, None)):
             raise SpecificationError(
                 "SVAR needs a VAR that converged and has no constraints on its 'cov:' parameters. "
@@ -96,7 +97,24 @@ class SVAR(LikelihoodModel):
     @property
     def title(self) -> str:
         """The model's name in tables."""
-        return f"SVAR({self.var_results.k_ar})"
+        return f"SVAR({self._original.k_ar})"
+
+    @cached_property
+    def var_results(self) -> VARResults:
+        """The fitted VAR; on a resample it is fitted again, when a statistic first needs it."""
+        fit = self._original
+        if self._draw is None:
+            return fit
+        model, restriction = fit.model.resampled(self._draw, fit._values), fit._solution.restriction
+        settings = Settings(start=None if restriction is None else fit._values)
+        return VARResults(model.estimate(settings, restriction), fit._request.resampled(self._draw))
+
+    def resampled(self, draw: Draw, params: Array) -> Self:
+        """Return the model on a resample of the periods, which holds for the VAR's lags too."""
+        twin = super().resampled(draw, params)
+        twin._original, twin._draw = self.var_results, draw
+        vars(twin).pop("var_results", None)
+        return twin
 
     @property
     def sigma(self) -> Array:

@@ -271,3 +271,16 @@ def test_saved_fits_give_the_same_answers(west, tmp_path, options):
     close(loaded.with_cov("HC1").bse, res.with_cov("HC1").bse)
     close(loaded.irf(2).stderr(True), res.irf(2).stderr(True))
     close(loaded.lm_test("inc:const = 0").statistic, res.lm_test("inc:const = 0").statistic)
+
+
+def test_student_intervals_have_an_equations_degrees_of_freedom(west):
+    res = ee.VAR(west, lags=2).fit(use_t=True)
+    assert_allclose((res.conf_int()[1] - res.params) / res.bse, 1.996564, rtol=1e-6)  # t(66)
+
+
+def test_lr_test_looks_at_the_values_of_unnamed_exog(macro):
+    noise = np.random.default_rng(0).normal(size=(len(macro), 3))
+    large = ee.VAR(macro, noise[:, :2]).fit()
+    assert large.lr_test(ee.VAR(macro, noise[:, 1]).fit()).df == 3
+    with pytest.warns(ee.InferenceWarning, match="could not be confirmed"):
+        large.lr_test(ee.VAR(macro, noise[:, 1] + 1e-3 * noise[:, 2]).fit())

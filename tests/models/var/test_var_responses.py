@@ -257,3 +257,12 @@ def test_plots_show_the_values(macro):
     assert_allclose(panels[0, 0].lines[-1].get_ydata()[1:], res.forecast(steps=3)["gdp"])
     assert "not included" in panels[0, 0].figure.get_suptitle()
     plt.close("all")
+
+
+def test_a_resampled_svar_has_resampled_lags(west):
+    res = ee.VAR(west[["inc", "con"]], lags=1).fit()
+    svar = ee.SVAR(res, B=[[np.nan, 0], [np.nan, np.nan]]).fit()
+    own, reduced = (
+        fit.bootstrap(8, statistic=lambda r: r.irf(2).irfs[2]).replicates for fit in (svar, res)
+    )
+    assert_allclose(own, reduced)
