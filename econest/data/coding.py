@@ -45,6 +45,11 @@ def code_terms(
     """Let patsy order and code the terms; ``factors`` gives each one's values and contrast."""
     import patsy
 
+    if terms.intercept and ("Intercept",) in terms.products:
+        raise SpecificationError(
+            "The formula has an intercept and a column named 'Intercept'. Leave the column out, "
+            "rename it, or begin with '0 +'."
+        )
     stand_ins = {code: _StandIn(*factors[code]) for code in terms.codes}
     widths = {
         code: stand_in.width if stand_in.factor.levels is None else len(stand_in.factor.levels)

@@ -178,6 +178,10 @@ def _check_product(node: Any, evaluate: Any) -> None:
 def parse_factor(code: str, columns: Mapping[Any, Any] | Any = ()) -> ast.Expression:
     """Return the syntax tree of a factor, explaining the usual slips."""
     shown = display(code)
+    if shown == ".":
+        raise SpecificationError(
+            "A formula has no '.' for all the columns. List them, as with ' + '.join(names)."
+        )
     try:
         tree = syntax_tree(code.strip())
     except (SyntaxError, ValueError, RecursionError, MemoryError):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -46,6 +47,8 @@ def snapshot(data: Any) -> pd.DataFrame:
         return pd.DataFrame({name: _from_polars(data[name]) for name in data.columns})
     if isinstance(data, np.ndarray) and data.dtype.names:
         return pd.DataFrame(data, copy=True)
+    if isinstance(data, str | os.PathLike):
+        raise DataError(f"data is the text {str(data)!r:.60}. Read the file first, with pandas.")
     if not isinstance(data, Mapping):
         raise DataError(
             "data must be a pandas or Polars DataFrame or a dict of columns, not "

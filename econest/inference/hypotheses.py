@@ -97,6 +97,11 @@ class _Names:
     def _reworded(self, error: SpecificationError, label: str, sides: Sequence[str]) -> Exception:
         for side in (side.replace("`", "") for side in sides):
             odd = re.search(r"[:\[]|\b[CIQ]\(", side) and side not in self.known
+            parts = sorted(side.split(":"))
+            if odd and (turned := [k for k in self.known if sorted(k.split(":")) == parts]):
+                return SpecificationError(
+                    f"{side!r} is not a parameter. Did you mean {turned[0]!r}?"
+                )
             if odd and difflib.get_close_matches(side, self.known, 1, 0.75):
                 return SpecificationError(
                     f"{side!r} is not a parameter. {suggest(side, self.names)}"

@@ -51,7 +51,8 @@ class Prediction(Frozen, Displayed):
     @property
     def se(self) -> pd.Series:
         """Their delta-method standard errors."""
-        return pd.Series(np.abs(self._through(self._values)[1]) * self._errors, self._index)
+        with np.errstate(all="ignore"):
+            return pd.Series(np.abs(self._link(self._values)[1]) * self._errors, self._index)
 
     predicted_mean, se_mean = predicted, se
 

@@ -12,6 +12,19 @@ from econest.numerics.types import Array
 _ADDED = 200
 
 
+def _typical_sizes(rows: Rows, signed: Callable[[Block], Array]) -> Array:
+    """Return each column's geometric mean, less zeros: beside one outlier, the rest still count."""
+    top = np.max(list(rows.map(lambda b: np.abs(signed(b)).max(axis=0, initial=0.0))), axis=0)
+
+    def logs(block: Block) -> tuple[Array, Array]:
+        sizes = np.abs(signed(block))
+        counted = sizes > 1e-13 * top
+        return np.log(np.where(counted, sizes, 1.0)).sum(axis=0), counted.sum(axis=0)
+
+    total, count = rows.sum(logs)
+    return np.asarray(np.exp(total / np.maximum(count, 1)))
+
+
 def separating_direction(rows: Rows, signed: Callable[[Block], Array], size: int) -> Array | None:
     """Find d with a′d ≥ 0 for every row a of ``signed(block)`` and a′d > 0 for some, if any.
 
@@ -20,8 +33,7 @@ def separating_direction(rows: Rows, signed: Callable[[Block], Array], size: int
     """
     from scipy import optimize
 
-    scale = np.max(list(rows.map(lambda b: np.abs(signed(b)).max(axis=0, initial=0.0))), axis=0)
-    scale[scale == 0] = 1.0
+    scale = _typical_sizes(rows, signed)
 
     def unit_rows(block: Block) -> Array:
         matrix = signed(block) / scale

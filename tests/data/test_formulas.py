@@ -183,6 +183,7 @@ def test_awkward_names(mroz):
         ("inlf ~ type", "'type' is not a column"),
         ("inlf ~ ln(age)", "'ln', which is not a known function"),
         ("inlf ~ i.city", r"Write C\(city\)"),
+        ("inlf ~ .", "no '.' for all"),
         ("inlf ~ educ age", "Join terms with"),
         ("inlf ~ educ | age", "no meaning"),
         ("inlf = educ", "one '~'"),
@@ -338,6 +339,12 @@ def test_products_of_large_integers_do_not_wrap_round(mroz, switch):
 
 
 def test_silent_slips_speak(mroz):
+    with pytest.raises(ee.SpecificationError, match="a column named 'Intercept'"):
+        fit("inlf ~ Intercept", mroz.assign(Intercept=mroz.educ))
+    with pytest.raises(ee.SpecificationError, match="Did you mean 'educ:age'"):
+        fit("inlf ~ educ * age", mroz).wald_test("age:educ = 0")
+    with pytest.raises(ee.DataError, match="Read the file first"):
+        fit("inlf ~ educ", "mroz.csv")
     with pytest.raises(ee.SpecificationError, match="cannot see missing values"):
         fit("city ~ lwage.fillna(0)", mroz)
     with pytest.warns(ee.DataWarning, match="each gets a dummy"):

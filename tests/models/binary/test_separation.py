@@ -59,6 +59,14 @@ def test_extreme_probabilities_without_separation_fit():
     assert abs(res.params["x1"] - 1) < 3 * res.bse["x1"]
 
 
+def test_one_vast_outlier_is_not_separation(mroz):
+    wrong_side = mroz.assign(x=mroz.educ.astype(float).mask(mroz.index == 0, -1e12))
+    res = ee.Probit.from_formula("inlf ~ x + age", wrong_side).fit()
+    # The outlier holds its coefficient at zero, and is then predicted perfectly.
+    rest = ee.Probit.from_formula("inlf ~ age", mroz[1:]).fit()
+    assert_allclose(res.params[["Intercept", "age"]], rest.params, rtol=1e-6)
+
+
 def test_an_index_of_minus_forty():
     model = ee.Probit([1, 0], [[1.0], [0.0]])
     assert model.loglikeobs([-40])[0] == pytest.approx(-804.608, abs=5e-4)
