@@ -78,6 +78,7 @@ class Climber:
         if not here.finite:
             return Stop(x, "the objective or its derivatives are not finite")
         length, note = np.nan, ""
+        level, stalled = here.value, 0
         for iteration in range(maxiter + 1):
             self.note = ""
             matrix = self.matrix(x, here, problem.inactive(x, here.gradient))
@@ -91,10 +92,15 @@ class Climber:
                 if distance <= aim or gain == 0:
                     return Stop(x, "the gradient vanished")
                 ask = criterion * min(0.25, (aim / distance) ** 2)
-            idle = idle + 1 if criterion >= best and gain <= self.blur(x, here) else 0
+            blur = self.blur(x, here)
+            idle = idle + 1 if criterion >= best and gain <= blur else 0
             best = min(best, criterion)
             if idle > self.patience:
                 return Stop(x, "rounding hides any further gain")
+            stalled = stalled + 1 if here.value <= level + blur and gain > 1e4 * blur else 0
+            level = level if stalled else here.value
+            if stalled > self.patience + 20:
+                return Stop(x, "its steps gave none of the gain that the derivatives promised")
             if iteration == maxiter:
                 break
             move = self.advance(x, here, direction)

@@ -10,6 +10,7 @@ import numpy as np
 
 from econest.errors import SpecificationError
 from econest.numerics.blocks import Block
+from econest.numerics.golden import golden_points
 from econest.numerics.types import Array
 from econest.optimize.problem import Problem
 
@@ -167,7 +168,7 @@ class Residuals:
     def _find_linear(self) -> Array:
         """Find the linear parameters by trial, which serves functions and constraints alike."""
         size = len(self.start)
-        shares = 0.1 + 0.3 * (np.arange(1, size + 1) * 0.6180339887498949 % 1)
+        shares = 0.1 + 0.3 * golden_points(size, 1)
         # Start values such as zero can hide a product of two parameters.
         point = self.start + 0.1 * shares * self._room(self.start)
         point = point if np.isfinite(self.mean(point)).all() else self.start

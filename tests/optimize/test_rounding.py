@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import econest as ee
+from econest.numerics.evaluation import Evaluation
 
 
 def models(data, start):
@@ -61,3 +62,14 @@ def test_a_search_that_runs_off_overflows_quietly():
     with pytest.warns(ee.ConvergenceWarning) as caught:
         assert not model.fit(method="newton").converged
     assert all(issubclass(warning.category, ee.EconestWarning) for warning in caught)
+
+
+def test_steps_that_gain_nothing_end_the_search():
+    class Step(ee.ExtremumEstimator):
+        offers = ee.ExtremumEstimator.offers | {"gauss-newton"}
+
+        def evaluate(self, params, need):
+            return Evaluation(-1.0, np.ones(1), np.eye(1))
+
+    with pytest.warns(ee.ConvergenceWarning, match="none of the gain"):
+        assert Step({"a": 0.0}, 10).fit(method="lm").optimization.iterations < 30
