@@ -18,6 +18,7 @@ from econest.errors import (
     listing,
     suggest,
 )
+from econest.options import lists_options
 from econest.report.layout import Cell
 from econest.report.numbers import decimals_for, format_fixed, is_moderate
 from econest.report.summary import Displayed, Summary
@@ -128,6 +129,7 @@ class Comparison(Displayed):
         return self._sheet.as_csv()
 
 
+@lists_options
 def compare(
     models: Mapping[str, Comparable] | Sequence[Comparable],
     *,

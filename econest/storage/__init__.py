@@ -15,6 +15,7 @@ from econest.errors import (
     listing,
     warn,
 )
+from econest.options import lists_options
 from econest.storage import archive
 from econest.storage.fits import FitReader, FitWriter
 
@@ -43,6 +44,7 @@ def _save(results: Results, path: str | os.PathLike[str]) -> None:
 register_writer(_save)
 
 
+@lists_options
 def load(
     path: str | os.PathLike[str],
     *,
