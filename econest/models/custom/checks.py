@@ -9,6 +9,7 @@ import numpy as np
 from econest.errors import InferenceWarning, SpecificationError, listing, warn
 from econest.numerics import derivatives
 from econest.numerics.derivatives import Bounds
+from econest.numerics.golden import golden_points
 from econest.numerics.types import Array
 
 Function = Callable[[Array], Array]
@@ -17,7 +18,7 @@ Function = Callable[[Array], Array]
 def beside(values: Function, params: Array, bounds: Bounds) -> tuple[Array, Array]:
     """Return a point nearby, off any kink or zero at round start values, and the steps."""
     steps = derivatives.steps(values, params, bounds)
-    moves = steps * (2 + 3 * (np.arange(1, len(params) + 1) * 0.6180339887498949 % 1))
+    moves = steps * (2 + 3 * golden_points(len(params), 1))
     return np.where(params + moves < bounds[1], params + moves, params - moves), steps
 
 

@@ -22,6 +22,7 @@ from econest.data.user import read_user_data, user_data
 from econest.errors import EconestError, SpecificationError, held_warnings, row_labels
 from econest.inference.solution import Solution
 from econest.models.custom import checks
+from econest.models.custom.nesting import NestsByTrial
 from econest.models.custom.reading import named_start, on_rows, read_expression
 from econest.numerics import derivatives
 from econest.numerics.blocks import Block, on_block
@@ -34,7 +35,7 @@ from econest.optimize.driver import Settings
 from econest.optimize.start import quote_values, read_start
 
 
-class UserObjective(MeanEstimator):
+class UserObjective(MeanEstimator, NestsByTrial):
     """What `MLE` and `MEstimator` share."""
 
     _objective: Expression | UserFunction

@@ -23,6 +23,7 @@ from econest.data.sample import Sample
 from econest.errors import DataError, IdentificationError, SpecificationError, check_choice, listing
 from econest.inference.effects.surface import Pull, Surface
 from econest.inference.solution import Draw, Solution
+from econest.models.custom.nesting import NestsByTrial
 from econest.models.regression.aggregator import Aggregator
 from econest.models.regression.ces_results import CESResults
 from econest.models.regression.kmenta import ces_start
@@ -35,7 +36,7 @@ from econest.optimize.history import joined
 from econest.optimize.separable import ProfiledLM
 
 
-class CES(LeastSquaresModel):
+class CES(LeastSquaresModel, NestsByTrial):
     """The CES production function Q = A [δ K^(−ρ) + (1 − δ) L^(−ρ)]^(−ν/ρ), by least squares.
 
     The parameters are ``A``, ``delta``, ``rho`` and, with variable returns, ``nu``. With more

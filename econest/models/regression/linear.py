@@ -44,8 +44,14 @@ class OLSResults(LinearResults, LeastSquaresResults):
         return self.ess / self.df_model if self.df_model else np.nan
 
     def get_prediction(self, data: Any = None, *, exog: Any = None) -> Prediction:
-        """Return `predict` with intervals for the mean and, as ``obs=True``, for a new outcome."""
-        return super().get_prediction(data, exog=exog).of_regression(self.scale)
+        """Return `predict` with intervals for the mean and, as ``obs=True``, for a new outcome.
+
+        That outcome's variance is `scale` over its weight: a fitted row's own, and 1 in new data.
+        """
+        rows, weights = self.model.rows, 1.0
+        if data is None and exog is None and rows.weighted:
+            weights = rows.gather(lambda block: block.weight / block.freq)
+        return super().get_prediction(data, exog=exog).of_regression(self.scale / weights)
 
     def _facts(self) -> dict[str, object]:
         usual = self.optimization.method == "gauss-newton" and self.converged

@@ -21,6 +21,7 @@ from econest.errors import SpecificationError, listing
 from econest.inference.effects.plan import Plan
 from econest.inference.effects.surface import FunctionSurface, Surface
 from econest.inference.solution import Draw
+from econest.models.custom.nesting import NestsByTrial
 from econest.models.custom.reading import named_start, on_rows, read_expression
 from econest.models.regression.differences import Differences
 from econest.models.regression.means import FunctionMean, as_table, expression_sample
@@ -58,7 +59,7 @@ class NLLSResults(LeastSquaresResults):
         return [*super()._notes(), *written]
 
 
-class NLLS(LeastSquaresModel):
+class NLLS(LeastSquaresModel, NestsByTrial):
     """Nonlinear least squares: y = φ(x, θ) + ε, with θ minimising the sum of squared residuals.
 
     The classical covariance is RSS/(n − k) · (J′J)⁻¹, with J the Jacobian of φ; it needs errors
