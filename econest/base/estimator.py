@@ -276,6 +276,10 @@ class ExtremumEstimator:
         """Return the parameters that a model nested in this one lacks."""
         return [name for name in self.param_names if name not in smaller.param_names]
 
+    def nested_values(self, smaller: ExtremumEstimator) -> dict[str, float]:
+        """Return the value that each of `added_params` has in the smaller model, usually 0."""
+        return dict.fromkeys(self.added_params(smaller), 0.0)
+
     def on_sample(self, sample: Sample) -> Self:
         """Return the same model on other rows."""
         twin = copy.copy(self)

@@ -163,11 +163,13 @@ class Testable(Estimates):
             )
         if not (small.converged and large.converged):
             raise SpecificationError("An LR test needs both fits to have converged. Refit them.")
-        extra = larger.model.added_params(smaller.model)
+        extra = larger.model.nested_values(smaller.model)
         notes: tuple[str, ...] = ()
         nested = larger.model.check_nests(smaller.model)
         if nested and larger.restriction is not None and set(small._names) <= set(large._names):
-            point = small.params.reindex(large._names, fill_value=0.0).to_numpy()
+            point = np.array(
+                [small.params.get(name, extra.get(name, 0.0)) for name in large._names]
+            )
             values, jacobian = larger.restriction(point)
             nested = bool((np.abs(values) <= 1e-6 * np.abs(jacobian) @ large._scale).all())
         if not nested:
@@ -176,11 +178,13 @@ class Testable(Estimates):
                 notes[0] + " Check that they are, or pass the restriction as a string.",
                 InferenceWarning,
             )
-        zeros = Affine.fixing(large._names, extra)
-        notes += classical.boundary_caution(larger.model, zeros, larger.params) if extra else ()
-        imposed = list(smaller.restriction.labels) if smaller.restriction else []
-        null = ", ".join([*imposed, *([f"no role for {', '.join(extra)}"] if extra else [])])
-        return large._lr(larger, smaller, null, notes)
+        fixed = Affine.fixing(large._names, extra, np.array(list(extra.values())))
+        notes += classical.boundary_caution(larger.model, fixed, larger.params) if extra else ()
+        null = list(smaller.restriction.labels) if smaller.restriction else []
+        null += [f"{name} = {value:g}" for name, value in extra.items() if value]
+        if idle := [name for name, value in extra.items() if not value]:
+            null.append(f"no role for {', '.join(idle)}")
+        return large._lr(larger, smaller, ", ".join(null) or "the smaller model", notes)
 
     def trinity(self, hypothesis: Hypothesis) -> Trinity:
         """Return the Wald, LM and LR tests of one hypothesis, from one restricted fit."""

@@ -82,7 +82,7 @@ class Estimator(Objective, Protocol):
     def resampled(self, draw: Draw, params: Array) -> Estimator: ...  # noqa: D102
     def simulated(self, params: Array, rng: np.random.Generator) -> Estimator: ...  # noqa: D102
     def extended(self, params: Array, added: Any) -> tuple[Estimator, Array, list[str]]: ...  # noqa: D102
-    def added_params(self, smaller: Any) -> list[str]: ...  # noqa: D102
+    def nested_values(self, smaller: Any) -> dict[str, float]: ...  # noqa: D102
     def check_nests(self, smaller: Any) -> bool: ...  # noqa: D102
     def refit_many(self, params: Array, counts: Array) -> Array | None: ...  # noqa: D102
     def maximize(self, settings: Settings, restriction: ParameterFunction | None) -> Solution: ...  # noqa: D102

@@ -42,12 +42,16 @@ class Affine(ParameterFunction):
         self.matrix, self.target, self.labels = matrix, target, tuple(labels)
 
     @classmethod
-    def fixing(cls, names: Sequence[str], fixed: Iterable[str], value: float = 0.0) -> Affine:
-        """Return the restrictions that set some of the parameters, by name, to one value."""
+    def fixing(
+        cls, names: Sequence[str], fixed: Iterable[str], values: Array | float = 0.0
+    ) -> Affine:
+        """Return the restrictions that set some of the parameters, by name, to values."""
         chosen, positions = list(fixed), {name: position for position, name in enumerate(names)}
         matrix = np.zeros((len(chosen), len(names)))
         matrix[range(len(chosen)), [positions[name] for name in chosen]] = 1.0
-        return cls(matrix, np.full(len(chosen), value), [f"{name} = {value:g}" for name in chosen])
+        target = np.full(len(chosen), values, dtype=float)
+        labels = [f"{name} = {value:g}" for name, value in zip(chosen, target, strict=True)]
+        return cls(matrix, target, labels)
 
     def __call__(self, params: Array) -> tuple[Array, Array]:
         """Return the values and their Jacobian."""
