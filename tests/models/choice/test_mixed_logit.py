@@ -293,5 +293,6 @@ def test_bad_options(options, message):
 def test_a_second_start_finds_a_higher_maximum_of_correlated_coefficients():
     # The search from independent coefficients ends at -644.8.
     some = ee.datasets.load("electricity").id <= 60
-    fit = electricity(32, "sobol", correlated=True, subset=some).fit()
+    with pytest.warns(ee.InferenceWarning, match="on the boundary"):
+        fit = electricity(32, "sobol", correlated=True, subset=some).fit()
     assert fit.converged and fit.llf > -637.9
