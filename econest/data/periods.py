@@ -164,7 +164,7 @@ def check_consecutive(index: pd.Index, purpose: str) -> None:
         _check_levels(index, purpose)
     if dates is None or len(dates) < 2:
         return
-    sort = "Use df.sort_index()."
+    sort = "Use df.sort_index(), or df.sort_values() for dates in a column."
     if dates is not index and isinstance(index[0], str):
         sort = "Convert them with pd.to_datetime, then use df.sort_index()."
     index = dates

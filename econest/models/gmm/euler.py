@@ -11,7 +11,15 @@ import pandas as pd
 from econest.base.specification import constructor
 from econest.data.columns import as_numbers, read_column
 from econest.data.frames import find_column, read_subset, snapshot
-from econest.errors import DataError, DataWarning, SpecificationError, check_count, listing, warn
+from econest.errors import (
+    DataError,
+    DataWarning,
+    SpecificationError,
+    check_count,
+    listing,
+    row_labels,
+    warn,
+)
 from econest.models.gmm.nonlinear import NonlinearIV
 from econest.models.gmm.reading import read_start_names
 from econest.numerics.types import Array
@@ -116,7 +124,7 @@ def _check_gross(frame: pd.DataFrame, column: str, chosen: Array, *, positive: b
         if len(gaps := inside[(absent & chosen)[inside]]):
             raise DataError(
                 f"{column!r} is missing inside the series, in the rows labelled "
-                f"{listing(frame.index[gaps[:50]], 5)}. Fill them, or use a stretch without gaps."
+                f"{row_labels(frame.index[gaps])}. Fill them, or use a stretch without gaps."
             )
     numbers = np.asarray(as_numbers(values, column))[present]
     remedy = "Give gross rates near 1, such as 1.02 for 2 per cent, not net rates, logs or levels."

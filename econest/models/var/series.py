@@ -4,13 +4,23 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Number
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from econest.data.columns import as_numbers, check_finite, read_column
+from econest.data.columns import (
+    Values,
+    as_numbers,
+    check_finite,
+    check_text,
+    is_factor,
+    levels_of,
+    read_column,
+)
 from econest.data.frames import align, along_rows, find_column, is_frame, snapshot
+from econest.data.misread import joined_header, warn_of_totals
 from econest.data.periods import as_dates, check_consecutive, check_oldest_first
 from econest.data.sample import Sample
 from econest.errors import (
@@ -19,6 +29,7 @@ from econest.errors import (
     SpecificationError,
     check_choice,
     listing,
+    row_labels,
     suggest,
     warn,
 )
@@ -149,6 +160,8 @@ def read_series(endog: Any, exog: Any, dates: Any) -> Series:
         raise DataError(
             f"The data have {len(frame):,} rows and {len(names)} series. Check how they were read."
         )
+    if len(names) == 1 and (joined := [mark for mark in ";\t" if mark in names[0]]):
+        raise DataError(joined_header(names[0], joined[0]))
     check_limit("design_columns", len(names), f"There are {len(names):,} series", "Transpose them")
     if both := [name for name in exog_names if name in names]:
         raise DataError(f"{listing(both)} is both a series and in exog. Keep it in one of them.")
@@ -158,6 +171,7 @@ def read_series(endog: Any, exog: Any, dates: Any) -> Series:
     check_oldest_first(extra.set_axis(frame.index), "A VAR")
     _warn_of_skipped_rows(frame.index[span])
     values, count = values[span], len(names)
+    warn_of_totals(values.T, frame.index[span])
     flat = [name for name, path in zip(names, values.T, strict=False) if np.ptp(path) == 0]
     if flat and len(values) > 1:
         raise DataError(f"The series {listing(flat)} is constant. Leave it out of the VAR.")
@@ -194,18 +208,26 @@ def numbers(table: pd.DataFrame) -> Array:
     for position, name in enumerate(table.columns):
         column = find_column(table, name)
         values, absent = read_column(column)
-        if isinstance(values, pd.Categorical):
-            if ";" in str(name):
-                find_column(table, str(name).split(";")[0])
-            if as_dates(pd.Index(column)) is not None:
-                raise DataError(
-                    f"{name!r} holds dates, not a series. Pass dates={name!r}, or index by it."
-                )
+        if is_factor(values):
+            _refuse_text(column, values)
         matrix[:, position] = as_numbers(values, str(name))
         if absent is not None:
             matrix[absent, position] = np.nan
         check_finite(matrix[:, position], str(name), table.index)
     return matrix
+
+
+def _refuse_text(column: pd.Series, values: Values) -> None:
+    """Say what a column of dates or words is; a categorical of numbers passes."""
+    name, levels = column.name, levels_of(values)
+    if as_dates(pd.Index(column)) is not None:
+        raise DataError(f"{name!r} holds dates, not a series. Pass dates={name!r}, or index by it.")
+    if not all(isinstance(level, Number) for level in levels):
+        check_text(values, str(name))
+        raise DataError(
+            f"{name!r} must be numeric, but holds {listing(levels, 5)}. A VAR takes every column "
+            "of the data: select the series first, as in df[['gdp', 'cpi']]."
+        )
 
 
 def periods_of(frame: pd.DataFrame, dates: Any) -> pd.Index:
@@ -227,6 +249,8 @@ def periods_of(frame: pd.DataFrame, dates: Any) -> pd.Index:
 
 def _complete_span(values: Array, names: Sequence[str], index: pd.Index) -> slice:
     missing = np.isnan(values)
+    if empty := [name for name, bad in zip(names, missing.T, strict=True) if bad.all()]:
+        raise DataError(f"The column {listing(empty)} is empty. Leave it out of the VAR.")
     complete = np.flatnonzero(~missing.any(axis=1))
     span = slice(int(complete[0]), int(complete[-1]) + 1) if len(complete) else slice(None)
     if missing[span].any():
@@ -234,7 +258,7 @@ def _complete_span(values: Array, names: Sequence[str], index: pd.Index) -> slic
         rows = index[span][missing[span].any(axis=1)]
         raise DataError(
             f"{listing(culprits)} is missing inside the sample, in {len(rows):,} period(s): "
-            f"{listing(map(str, rows[:50]), 5)}. Dropping those would join periods that are not "
+            f"{row_labels(rows)}. Dropping those would join periods that are not "
             "adjacent, so fill them or use a stretch without gaps."
         )
     return span

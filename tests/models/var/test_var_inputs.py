@@ -111,3 +111,16 @@ def test_an_unstable_var_warns_where_it_matters():
 def test_usual_mistakes(macro, mistake, message):
     with pytest.raises(ee.SpecificationError, match=message):
         mistake(macro)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda d: d[["inv"]].set_axis(["qtr;inv;inc"], axis=1), "sep=';'"),
+        (lambda d: d.assign(spare=np.nan), "'spare' is empty"),
+        (lambda d: d.assign(country="DE"), "select the series"),
+    ],
+)
+def test_columns_that_are_no_series(west, change, words):
+    with pytest.raises(ee.DataError, match=words):
+        ee.VAR(change(west))
