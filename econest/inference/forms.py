@@ -20,25 +20,28 @@ from econest.numerics.types import Array
 
 
 def _information(need: Need, solution: Solution, n_params: int) -> Sandwich:
-    here = solution.evaluate(need)
-    dispersion = solution.working.dispersion(here.value, n_params)
-    bread, model = here.curvature, solution.working
+    here, model = solution.evaluate(need), solution.working
+    bread, dispersion = here.curvature, model.dispersion(here.value, n_params)
     if need == "opg":
-        if model.bread != "hessian" and model.rows.weighted:
-            # These weights are inverse variances, where a likelihood's count observations.
-            bread = meat.independent(model.rows, model.scorer(solution.point))
+        # Outside a likelihood, weights are inverse variances and a GMM weight may have clusters or
+        # lags: the identity then holds for the scores' variance as the model itself estimates it.
+        if model.bread != "hessian" and not (usual := model.default_covariance()).classical:
+            bread = usual.meat(solution, model.scorer(solution.point), 0)[0]
         bread = bread / dispersion
     return Sandwich(bread, dispersion, observed=need == "hessian")
 
 
-def _small_sample(solution: Solution, n_params: int, lost: int) -> float:
-    size = solution.model.nobs
-    if size <= n_params:
+def _small_sample(solution: Solution, n_params: int, less: int) -> float:
+    """Return (n − ``less``) / (n − k); 1 for a score test, which counts no parameters."""
+    if not n_params:
+        return 1.0
+    size, lost = solution.model.nobs, solution.model.lost_degrees(solution)
+    if size <= lost:
         raise DataError(
-            f"There are {size} observations for {n_params} parameters, which leaves none to "
+            f"There are {size} observations for {lost:g} parameters, which leaves none to "
             "estimate the errors. Use more data or fewer parameters."
         )
-    return (size - lost) / (size - n_params) if n_params else 1.0
+    return (size - less) / (size - lost)
 
 
 def _plain(solution: Solution, scorer: Scorer, n_params: int) -> tuple[Array, str]:
@@ -51,7 +54,7 @@ def _scaled(solution: Solution, scorer: Scorer, n_params: int) -> tuple[Array, s
 
 
 def _leveraged(power: float, solution: Solution, scorer: Scorer, _: int) -> tuple[Array, str]:
-    leverages = meat.leverages(solution)
+    leverages = solution.working.leverages(solution)
 
     def inflated(block: Block) -> Array:
         spare = 1 - leverages(block)

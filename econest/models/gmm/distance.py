@@ -49,7 +49,7 @@ class DistanceResults(GMMResults):
     @property
     def _df_denom(self) -> float:
         # Without a number of observations, t and F are normal and χ².
-        return self.df_resid if self.model.nobs > 1 else 1e12
+        return self.df_resid if self.nobs > 1 else 1e12
 
     def _facts(self) -> dict[str, object]:
         facts = {**super()._facts(), "Weight": self.model.weight_name}

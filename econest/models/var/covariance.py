@@ -7,13 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from econest.errors import DataError
-from econest.inference import meat
-from econest.inference.covariance import Covariance, Request
-from econest.inference.solution import Scorer, Solution
-from econest.models.var.algebra import congruence, flip, inverse, multiplicity, unpack
-from econest.numerics.blocks import Block
-from econest.numerics.linalg import dependent_columns, triangular
+from econest.inference.covariance import Covariance
+from econest.inference.solution import Solution
+from econest.models.var.algebra import congruence, flip, multiplicity, unpack
+from econest.numerics.linalg import dependent_columns
 from econest.numerics.types import Array
 
 
@@ -27,35 +24,6 @@ def restrictions_on(solution: Solution, columns: Array | slice) -> int:
     if not balanced.size:
         return 0
     return len(balanced) - len(dependent_columns(balanced.T, 1e-9))
-
-
-def per_equation(solution: Solution) -> float:
-    """Return the mean number of free coefficients in an equation."""
-    width, count = (solution.model.rows[name].shape[1] for name in ("exog", "endog"))
-    lost = restrictions_on(solution, slice(width * count))
-    return float(width - lost / count) if lost else int(width)
-
-
-class SystemRequest(Request):
-    """A covariance whose small-sample factors and leverages are those of one equation."""
-
-    def meat(self, solution: Solution, scorer: Scorer, n_params: int) -> tuple[Array, str]:
-        """Return the variance of the sum of the scores."""
-        if self.name not in ("HC2", "HC3"):
-            return super().meat(solution, scorer, n_params and per_equation(solution))  # type: ignore[arg-type]
-        rows, power = solution.working.rows, 0.5 if self.name == "HC2" else 1.0
-        whitening = inverse(triangular(rows["exog"]))
-
-        def inflated(block: Block) -> Array:
-            spare = 1 - ((block["exog"] @ whitening) ** 2).sum(axis=1, keepdims=True)
-            if spare.min() < 1e-9:
-                raise DataError(
-                    "HC2 and HC3 divide by 1 minus the leverage, which is zero for a period that "
-                    "has a dummy of its own. Use cov_type='HC1'."
-                )
-            return np.asarray(scorer(block) / spare**power)
-
-        return meat.independent(rows, inflated), self.name
 
 
 class Kronecker(Covariance):

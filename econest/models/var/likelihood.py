@@ -13,10 +13,10 @@ from econest.base.estimator import ExtremumEstimator
 from econest.base.likelihood import LikelihoodModel
 from econest.data.sample import Sample
 from econest.errors import SpecificationError
-from econest.inference.solution import Sandwich, Solution
+from econest.inference.solution import Sandwich, Scorer, Solution
 from econest.models.var import algebra
 from econest.models.var.algebra import pack, unpack, vech
-from econest.models.var.covariance import per_equation
+from econest.models.var.covariance import restrictions_on
 from econest.models.var.order import checked_root
 from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
@@ -166,13 +166,24 @@ class GaussianSystem(LikelihoodModel):
         diagonal = pack(pi, np.diag(omega.diagonal()))
         return super().maximize(replace(settings, start=diagonal), restriction)
 
+    def lost_degrees(self, solution: Solution) -> float:
+        """Return the mean number of free coefficients in an equation."""
+        width = len(self.regressors)
+        fixed = restrictions_on(solution, slice(width * self.neqs))
+        return width - fixed / self.neqs if fixed else width
+
+    def leverages(self, solution: Solution) -> Scorer:
+        """Return the function that gives a block's leverages in one unrestricted equation."""
+        whitening = algebra.inverse(self.root[: -self.neqs, : -self.neqs])
+        return lambda block: ((block["exog"] @ whitening) ** 2).sum(axis=1)
+
     def classical(self, solution: Solution, n_params: int) -> Sandwich:
         """Return the expected information, with T/(T − k) in the meat of the coefficients."""
         bread = solution.evaluate("expected").curvature
         if not n_params:
             return Sandwich(bread, 1.0)
         meat, split = bread.copy(), self.neqs * len(self.regressors)
-        meat[:split, :split] *= self.nobs / (self.nobs - per_equation(solution))
+        meat[:split, :split] *= self.nobs / (self.nobs - self.lost_degrees(solution))
         return Sandwich(bread, meat)
 
     def check_nests(self, smaller: ExtremumEstimator) -> bool:

@@ -11,10 +11,10 @@ from scipy import linalg
 
 from econest.base.likelihood import LikelihoodResults
 from econest.errors import InferenceWarning, SpecificationError, check_count, warn
-from econest.inference.covariance import Covariance, Request
+from econest.inference.covariance import Covariance
 from econest.inference.solution import Solution
 from econest.models.var import algebra
-from econest.models.var.covariance import Kronecker, SystemRequest, per_equation
+from econest.models.var.covariance import Kronecker
 from econest.numerics.limits import check_limit
 from econest.numerics.types import Array
 
@@ -41,12 +41,8 @@ class Process(LikelihoodResults):
         # Only a covariance that took work to find is kept under this name, and so saved.
         held: dict[str, Covariance] = vars(self)
         if "_covariance" not in held:
-            held["_covariance"] = self._information(None).estimate(self._checked)
+            held["_covariance"] = self._request.estimate(self._checked)
         return held["_covariance"]
-
-    def _information(self, information: str | None) -> Request:
-        request = super()._information(information)
-        return SystemRequest(request.name, request.options)
 
     @cached_property
     def _errors(self) -> Array:
@@ -115,12 +111,12 @@ class Process(LikelihoodResults):
     @cached_property
     def df_model(self) -> float:  # type: ignore[override]
         """The number of free coefficients in an equation; under constraints, their mean."""
-        return per_equation(self._solution)
+        return self._solution.model.lost_degrees(self._solution)
 
     @property
     def df_resid(self) -> float:  # type: ignore[override]
         """The number of observations less `df_model`."""
-        return self._solution.model.nobs - self.df_model
+        return self.nobs - self.df_model
 
     def _by_equation(self, values: Array) -> pd.DataFrame:
         table = algebra.unpack(values, self.neqs)[0]

@@ -263,3 +263,15 @@ def test_redundant_instruments_can_be_dropped(simulate):
     res = fit("y ~ w + [x ~ z1 + z2 + z3 + I(z1 + z2)]", simulate(), collinear="drop")
     assert_allclose(res.bse, fit(SIMPLE, simulate()).bse)
     assert "Instruments dropped as redundant: I(z1 + z2)." in res.summary().notes
+
+
+@pytest.mark.parametrize(
+    ("kind", "options"), [("cluster", {"groups": "firm"}), ("HAC", {"maxlags": 8})]
+)
+def test_the_outer_product_allows_for_the_weights_dependence(simulate, kind, options):
+    data = simulate(80).iloc[np.arange(400) // 5].assign(firm=np.arange(400) // 5)
+    model = ee.LinearGMM.from_formula(
+        "y ~ w + [x ~ z1 + z2]", data, steps="iterated", weight_type=kind, weight_kwds=options
+    )
+    res = model.fit()
+    assert_allclose(res.with_cov("opg").bse, res.bse, rtol=1e-6)
