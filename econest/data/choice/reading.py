@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -19,11 +19,11 @@ from econest.data.choice.sample import ChoiceSample, person_rows
 from econest.data.choice.screening import Screening, dropped_cases
 from econest.data.formula import Terms
 from econest.data.frames import snapshot
-from econest.data.misread import warn_of_lookalikes
+from econest.data.misread import warn_of_lookalikes, warn_of_shift
 from econest.data.predictors import Predictors
 from econest.data.reading import read_frame
 from econest.data.sample import Sample
-from econest.errors import DataError, held_warnings, listing, warn
+from econest.errors import DataError, EconestWarning, held_warnings, listing, warn
 from econest.numerics.blocks import VARIABLE, Block, Rows
 from econest.numerics.partitions import is_dask
 from econest.numerics.types import Array
@@ -71,6 +71,10 @@ def read_choices(
         parted = read_partitioned_choices(data, designs, outcome, keys, base, missing, **given)
         return identified(parted, collinear)
     frame = snapshot(data)
+    # Names that were moved along a file's columns are the cause of any error in the ids.
+    with held_warnings() as given_early:
+        warn_of_shift(frame)
+    _repeat(given_early)
     screening = Screening(frame, keys, weights, freq_weights, subset, missing)
 
     # Transforms such as center() must learn from the rows that are left in the end.
@@ -87,8 +91,7 @@ def read_choices(
         if not table.dropped["missing"]:
             break
         screening.keep_only(table.keep)
-    for warning in held:
-        warn(str(warning), type(warning))
+    _repeat(w for w in held if str(w) not in map(str, given_early))
 
     cases = screening.cases
     alternatives = cases.alternatives[np.unique(cases.alt[table.keep])].tolist()
@@ -103,6 +106,11 @@ def read_choices(
     columns = tuple(dict.fromkeys([*table.columns, *named]))
     dropped = dropped_cases(screening.counts)
     return identified(replace(sample, dropped=dropped, columns=columns), collinear)
+
+
+def _repeat(held: Iterable[EconestWarning]) -> None:
+    for warning in held:
+        warn(str(warning), type(warning))
 
 
 def lay_out(

@@ -197,17 +197,12 @@ class ChoiceSample(Sample):
         return result, self.frame.index
 
     def difference(self, other: Sample) -> str:
-        """Name what differs in another sample of as many cases: nothing if it is this."""
-        return "" if self.same_choices(other) else "cases, choices or weights"
-
-    def same_choices(self, other: Sample) -> bool:
-        """Tell whether another sample has the same choices, however it groups them in persons."""
-        if not isinstance(other, ChoiceSample):
-            return False
-        return all(
+        """Name what differs in another sample of as many cases, however it groups them."""
+        same = isinstance(other, ChoiceSample) and all(
             one.shape == two.shape and np.allclose(one, two, rtol=1e-12, atol=0)
             for one, two in zip(self._fingerprint(other), other._fingerprint(self), strict=True)
         )
+        return "" if same else "cases, choices or weights"
 
     def _fingerprint(self, other: ChoiceSample) -> list[Array]:
         """Return facts about the cases that depend on neither their order nor their ids."""

@@ -72,15 +72,21 @@ class Screening:
 
     def require_cases(self) -> None:
         """Refuse data in which no case is left, with the counts."""
-        if not self.wanted.any():
-            inside = self.inside
-            raise DataError(
-                f"No cases are left to fit: the data have {len(inside):,} rows, of which "
-                f"{(~inside).sum():,} are outside the subset and "
-                f"{(inside & self.incomplete).sum():,} are in cases with a missing value. If a "
-                "missing value means that an alternative was not offered, drop that row or mark "
-                "it with available=."
-            )
+        if self.wanted.any():
+            return
+        outside, missing, zero = self.counts[1:]
+        counts = {"outside the subset": outside, "in cases with a missing value": missing}
+        causes = [f"{n:,} are {why}" for why, n in {**counts, "of weight zero": zero}.items() if n]
+        remedy = (
+            "If a missing value means that an alternative was not offered, drop that row or mark "
+            "it with available=."
+            if missing
+            else "Check how the data were read and filtered, and which rows are available."
+        )
+        raise DataError(
+            f"No cases are left to fit: the data have {len(self.inside):,} rows"
+            f"{', of which ' + ' and '.join(causes) if causes else ''}. {remedy}"
+        )
 
     @staticmethod
     def require_choice(largest: int) -> None:

@@ -17,7 +17,7 @@ from econest.data.choice.reading import arranged
 from econest.data.choice.sample import ChoiceSample
 from econest.data.columns import read_column
 from econest.data.frames import find_column, is_frame, snapshot
-from econest.data.misread import warn_of_lookalikes
+from econest.data.misread import warn_of_lookalikes, warn_of_shift
 from econest.data.sample import Sample
 from econest.errors import DataError, SpecificationError, listing
 from econest.numerics.blocks import Rows
@@ -64,6 +64,7 @@ def to_long(
     1     0  car    True     4  car
     """
     frame = snapshot(data)
+    warn_of_shift(frame)
     picked = None if choice is None else find_column(frame, choice, "choice")
     if alternatives is None and picked is not None:
         alternatives = coded(picked)[1].tolist()

@@ -162,6 +162,17 @@ class NestedLogit(ChoiceModel):
         fits = few == many and "lambda" in smaller.param_names if tied else few <= many
         return fits and set(smaller.layout.names) <= set(self.layout.names)
 
+    def nested_values(self, smaller: ExtremumEstimator) -> dict[str, float]:
+        """Return the added parameters' values in a special case: λ is 1 in a nest that it lacks.
+
+        The λ of a nest that it has, under another name or shared, has no fixed value there.
+        """
+        lambdas = self.param_names[len(self.layout.columns) :]
+        values = {n: v for n, v in super().nested_values(smaller).items() if n not in lambdas}
+        had = [set(own) for own in getattr(smaller, "nests", {}).values()]
+        new = [f"lambda.{name}" for name, own in self.nests.items() if set(own) not in had]
+        return values | {name: 1.0 for name in lambdas if name in new or not had}
+
 
 def _read_nests(labels: Sequence[Any], nests: Any) -> dict[str, list[int]]:
     """Return the places of the alternatives in each nest that has several."""

@@ -48,6 +48,7 @@ def test_swissmetro_matches_biogeme(swissmetro):
     assert tree.lr_test("lambda.existing = 1").statistic == pytest.approx(
         tree.lr_test(logit).statistic
     )
+    assert tree.lr_test(logit).null == "lambda.existing = 1"
 
 
 def test_electricity_matches_mlogit():
@@ -175,6 +176,7 @@ def test_a_shared_lambda_is_a_constraint():
     assert shared.params.index[-1] == "lambda"
     expected = free.lr_test("lambda.slow = lambda.fast").statistic
     assert free.lr_test(shared).statistic == pytest.approx(expected)
+    assert free.lr_test(shared).null == "the smaller model"
 
 
 @pytest.mark.parametrize(
