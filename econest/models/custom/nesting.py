@@ -24,14 +24,9 @@ class NestsByTrial(ExtremumEstimator):
         """Tell whether the smaller model is confirmed to be a special case of this one."""
         return self._added_values(smaller) is not None
 
-    def added_params(self, smaller: ExtremumEstimator) -> list[str]:
-        """Return the parameters that the smaller model lacks, but for `added_ones`."""
-        ones = self.added_ones(smaller)
-        return [name for name in super().added_params(smaller) if name not in ones]
-
-    def added_ones(self, smaller: ExtremumEstimator) -> list[str]:
-        """Return the parameters that are 1 in the smaller model, such as a power."""
-        return [name for name, value in (self._added_values(smaller) or {}).items() if value]
+    def nested_values(self, smaller: ExtremumEstimator) -> dict[str, float]:
+        """Return the values that give the smaller model; none if they were not found."""
+        return self._added_values(smaller) or {}
 
     def _added_values(self, smaller: ExtremumEstimator) -> dict[str, float] | None:
         if not super().check_nests(smaller):
@@ -44,7 +39,7 @@ class NestsByTrial(ExtremumEstimator):
             point = start
         target = _objective(smaller, point)
         shared = dict(zip(smaller.param_names, point, strict=True))
-        added = super().added_params(smaller)
+        added = self.added_params(smaller)
         for values in islice(product((0.0, 1.0), repeat=len(added)), _MOST_TRIALS):
             fixed = dict(zip(added, values, strict=True))
             params = self.as_params({**shared, **fixed})

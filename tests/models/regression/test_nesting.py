@@ -30,6 +30,7 @@ def test_a_special_case_gives_the_test_of_its_restriction(larger, smaller, null)
     test = full.lr_test(smaller())
     assert test.statistic == pytest.approx(full.lr_test(null).statistic)
     assert not test.notes
+    assert "nu" not in null or test.null == null
 
 
 @pytest.mark.parametrize(
