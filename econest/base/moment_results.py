@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -107,10 +107,12 @@ class MomentResults(Results):
         """
         return _announced(self._j())
 
-    def _suspects(self, given: str | Sequence[str], names: Sequence[str]) -> list[str]:
+    def _suspects(self, given: Any, names: Sequence[str]) -> list[str]:
         """Return the names meant: each given one itself, a factor's columns, or in any equation."""
         if isinstance(given, str):
             given = [given] if given in names else split_top_level(given.replace("\n", " "), "+")
+        elif not isinstance(given, Iterable):
+            given = [given]
         found: list[str] = []
         for wanted in (str(entry).strip().strip("`") for entry in given):
             key = wanted.replace(" ", "")
@@ -150,7 +152,6 @@ class MomentResults(Results):
                 f"Without {listing(suspects)} there are {kept.shape[1]} moments for "
                 f"{solution.n_free} parameters, so there is no C test. Test fewer."
             )
-
         self._require_noise()
 
         def refit(weight: Array) -> Solution:
@@ -193,14 +194,11 @@ class MomentResults(Results):
         if not (small.converged and large.converged):
             raise SpecificationError("A distance test needs both fits to have converged.")
         extra = [name for name in large._names if name not in small._names]
-        axes, null = np.eye(len(point)), None
+        null = None
         if smaller.restriction is not None:
-            null = smaller.restriction.through(axes[large._positions(small._names)])
+            null = smaller.restriction.through(np.eye(len(point))[large._positions(small._names)])
         if extra:
-            labels = [f"{name} = 0" for name in extra]
-            null = combine(
-                null, Affine(axes[large._positions(extra)], np.zeros(len(extra)), labels)
-            )
+            null = combine(null, Affine.fixing(large._names, extra))
         assert isinstance(null, ParameterFunction)
         free = Solution.at(larger.model, point, None, larger.optimization)
         under = classical.fit_under(free, null)

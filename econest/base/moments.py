@@ -260,6 +260,7 @@ class MomentEstimator(ExtremumEstimator):
 
     def lr_statistic(self, free: float, restricted: float) -> float:
         """Return the distance statistic: the rise in n ḡ′Wḡ under one weight."""
+        # Defined again on purpose: fits are compared only if they share this method.
         return 2 * (free - restricted)
 
     def check_nests(self, smaller: ExtremumEstimator) -> bool:

@@ -29,6 +29,28 @@ def is_symmetric(matrix: Array) -> bool:
     return bool(np.allclose(scaled, scaled.T, rtol=0, atol=1e-6))
 
 
+def read_square(given: Any, names: Sequence[str], role: str) -> Array | None:
+    """Return a matrix with a row and a column for each name, or None if it has another shape.
+
+    A frame is matched by its labels where it has all the names, and is otherwise taken in order.
+    """
+    if isinstance(given, pd.DataFrame):
+        given = given.rename(index=str, columns=str)
+        if set(names) <= set(given.index) & set(given.columns):
+            given = given.loc[list(names), list(names)]
+        pairs = [pair for axis in given.axes for pair in zip(axis, names, strict=False)]
+        if moved := [label for label, name in pairs if label != name and label in names]:
+            raise SpecificationError(
+                f"{role} has only some of the labels {listing(names)}, and {moved[0]!r} is out of "
+                "that order. Rename its rows and columns, or order them and pass .to_numpy()."
+            )
+    try:
+        matrix = np.array(given, dtype=float, ndmin=2)
+    except (TypeError, ValueError):
+        return None
+    return matrix if given is not None and matrix.shape == (len(names),) * 2 else None
+
+
 @dataclass(frozen=True)
 class Weighting:
     """The checked options of a GMM model; `read` takes them under their public names."""
@@ -100,13 +122,9 @@ class Weighting:
         if isinstance(given, str):
             check_choice("initial_weight", given, ("identity",))
             return np.eye(size)
-        if isinstance(given, pd.DataFrame) and set(given.index) == set(given.columns) == set(names):
-            given = given.loc[list(names), list(names)]
-        try:
-            matrix = np.array(given, dtype=float, ndmin=2)
-        except (TypeError, ValueError):
-            matrix = np.empty(0)
-        if matrix.shape != (size, size):
+        matrix = read_square(given, names, "The weight")
+        # A block of a larger weight is not the inverse of that block of the variance.
+        if matrix is None or np.size(given) != matrix.size:
             raise SpecificationError(
                 f"The weight must be 'identity' or a {size} by {size} matrix, with a row for each "
                 f"of {listing(names)}."

@@ -73,7 +73,9 @@ class Clusters:
             parts = [groups.iloc[:, position] for position in range(len(groups.columns))]
         elif is_dask(groups):
             parts = [groups]
-        elif isinstance(groups, list | tuple) and len(groups) < min(sample.rows.size, 6):
+        elif isinstance(groups, pd.MultiIndex):
+            parts = [groups.get_level_values(level).to_numpy() for level in range(groups.nlevels)]
+        elif isinstance(groups, list | tuple | pd.Index) and len(groups) < min(sample.rows.size, 6):
             parts = list(groups)
         else:
             parts = list(np.asarray(groups).T) if np.ndim(groups) == 2 else [groups]
@@ -165,9 +167,8 @@ class Kernel:
         name = _ALIASES.get(str(kernel).lower(), str(kernel).lower())
         check_choice("kernel", name, _KERNELS)
         whole = isinstance(maxlags, Integral) and not isinstance(maxlags, bool)
-        if not (
-            maxlags is None or (0 <= maxlags < sample.rows.count if whole else maxlags == "andrews")
-        ):
+        automatic = maxlags is None or (isinstance(maxlags, str) and maxlags == "andrews")
+        if not (automatic or (whole and 0 <= maxlags < sample.rows.count)):
             raise SpecificationError(
                 f"maxlags must be a whole number from 0 to {sample.rows.count - 1:,}, 'andrews' or "
                 f"None, not {maxlags!r}."

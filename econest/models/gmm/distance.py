@@ -13,7 +13,7 @@ import pandas as pd
 from econest.base.moments import MomentEstimator
 from econest.base.results import Results
 from econest.base.specification import constructor
-from econest.base.weighting import Weighting, is_symmetric
+from econest.base.weighting import Weighting, is_symmetric, read_square
 from econest.data.portable import UserFunction
 from econest.errors import (
     DataError,
@@ -224,15 +224,7 @@ def _read_vector(estimates: Any) -> tuple[Array, list[str]]:
 
 
 def _read_covariance(cov: Any, names: Sequence[str]) -> Array:
-    if isinstance(cov, pd.DataFrame):
-        cov = cov.rename(index=str, columns=str)
-        if set(names) <= set(cov.index) & set(cov.columns):
-            cov = cov.loc[list(names), list(names)]
-    try:
-        matrix = np.array(cov, dtype=float, ndmin=2)
-    except (TypeError, ValueError):
-        matrix = np.empty(0)
-    if cov is None or matrix.shape != (len(names), len(names)):
+    if (matrix := read_square(cov, names, "cov")) is None:
         raise SpecificationError(
             f"cov must be the {len(names)} by {len(names)} covariance of the estimates. For "
             "independent ones, give np.diag(errors**2)."

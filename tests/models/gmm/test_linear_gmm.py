@@ -275,3 +275,17 @@ def test_the_outer_product_allows_for_the_weights_dependence(simulate, kind, opt
     )
     res = model.fit()
     assert_allclose(res.with_cov("opg").bse, res.bse, rtol=1e-6)
+
+
+def test_loose_arguments_are_read_or_refused(simulate):
+    data = simulate().set_index(["firm", "year"], drop=False)
+    res = ee.LinearGMM.from_formula("y ~ w + [x ~ z1 + z2]", data).fit()
+    by_name = res.with_cov("cluster", groups=["firm", "year"]).bse
+    assert_allclose(res.with_cov("cluster", groups=data.index).bse, by_name)
+    assert_allclose(res.with_cov("cluster", groups=data.columns[-2:]).bse, by_name)
+    with pytest.raises(ee.SpecificationError, match="not an instrument"):
+        res.c_test(3)
+    with pytest.raises(ee.SpecificationError, match="maxlags must be"):
+        res.with_cov("HAC", maxlags=np.arange(2))
+    with pytest.raises(ee.SpecificationError, match="Fit the larger model"):
+        res.lm_test(add="z3")

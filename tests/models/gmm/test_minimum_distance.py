@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -72,3 +73,14 @@ def test_student_intervals(nobs, critical):
     model = ee.MinimumDistance([1.0, 2.0], lambda p: [p[0]] * 2, {"m": 0}, np.eye(2), nobs=nobs)
     res = model.fit(use_t=True)
     assert res.conf_int().iloc[0, 1] == pytest.approx(1.5 + critical * 0.5**0.5)
+
+
+def test_labels_that_disagree_are_not_taken_by_position():
+    estimates, model = {"a": 1.0, "b": 2.0}, (lambda p: [p[0]] * 2, {"m": 0})
+    shifted = pd.DataFrame(np.diag([3.0, 1.0]), ["b", "c"], ["b", "c"])
+    with pytest.raises(ee.SpecificationError, match="'b' is out of that order"):
+        ee.MinimumDistance(estimates, *model, shifted)
+    with pytest.raises(ee.SpecificationError, match="'b' is out of that order"):
+        ee.MinimumDistance(estimates, *model, np.eye(2), weight=shifted)
+    fit = ee.MinimumDistance(estimates, *model, shifted.iloc[::-1, ::-1]).fit()
+    assert fit.params["m"] == pytest.approx(1.25)
