@@ -207,7 +207,7 @@ def compare(
         for part, frame in [("coef", params), ("std err", bse), ("p-value", pvalues)]:
             sheet.append([name, Cell(part), *(Cell(value=x) for x in frame.loc[term])])
     rules = (1, len(page))
-    foot = _foot(fits.values(), keys, labels or {}, digits)
+    foot = _foot(fits.values(), keys, labels or {}, digits, asked=stats is not None)
     page += foot
     sheet += [[name, Cell(), *cells] for name, *cells in foot]
 
@@ -302,20 +302,25 @@ def _cell(x: Any, digits: int, pattern: str = "{}") -> Cell:
     return Cell(pattern.format(text), x)
 
 
-def _statistic(fit: Comparable, key: str) -> float | None:
-    """Return one of a fit's main statistics, or else its attribute of that name, if a number."""
-    if key in (usual := fit.statistics) or key in _COUNTS:
+def _statistic(fit: Comparable, key: str, asked: bool) -> float | None:
+    """Return one of a fit's main statistics; if it was asked for, also an attribute so named."""
+    if key in (usual := fit.statistics) or key in _COUNTS or not asked:
         return usual.get(key)
     value = getattr(fit, key, None)
     return value if is_number(value) else None
 
 
 def _foot(
-    fits: Collection[Comparable], keys: list[str], labels: Mapping[str, str], digits: int
+    fits: Collection[Comparable],
+    keys: list[str],
+    labels: Mapping[str, str],
+    digits: int,
+    *,
+    asked: bool,
 ) -> list[list[Cell]]:
     rows = []
     for key in keys:
-        values = [_statistic(fit, key) for fit in fits]
+        values = [_statistic(fit, key, asked) for fit in fits]
         if key in _COUNTS:
             values = [int(x) if x is not None and x % 1 == 0 else x for x in values]
         name = label(labels.get(key, _STATISTICS.get(key, key)))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import econest as ee
 from econest.errors import SpecificationError
 from econest.report import compare
 
@@ -108,3 +109,15 @@ def test_csv_holds_unrounded_numbers():
 def test_bad_input_is_refused(models, options, message):
     with pytest.raises(SpecificationError, match=message):
         compare(models, **options)
+
+
+def test_by_default_a_fit_shows_only_its_own_main_statistics(mroz):
+    fits = {
+        "ML": ee.Probit.from_formula("inlf ~ educ", mroz).fit(),
+        "LPM": ee.LPM.from_formula("inlf ~ educ", mroz).fit(),
+        "Firth": ee.Probit.from_formula("inlf ~ educ", mroz, firth=True).fit(),
+    }
+    sheet = pd.read_csv(io.StringIO(compare(fits).as_csv()), index_col=0)[list(fits)].notna()
+    assert sheet.loc["Log-likelihood"].tolist() == [True, False, False]
+    assert sheet.loc["Penalised log-likelihood"].tolist() == [False, False, True]
+    assert not sheet.loc["Pseudo R²", "LPM"]
