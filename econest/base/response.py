@@ -224,6 +224,8 @@ class ResponseResults(PredictingResults):
     ) -> Axes:
         """Plot the average prediction against one variable, with a band, and return the Axes.
 
+        The band is pointwise. A probability's is symmetric in the log odds, so it stays in [0, 1].
+
         Parameters
         ----------
         variable : str
@@ -256,21 +258,17 @@ class ResponseResults(PredictingResults):
         reach = critical_value(alpha, self._origin.df) * np.sqrt(
             self._covariance.variances(jacobian)
         )
+        low, high = self._band(values, reach)
         if factor:
             levels = pd.Series(values, [f"{key} = {level}" for level in grid])
-            return plots.intervals(
-                levels, values - reach, values + reach, xlabel=self._mean_name, label=label, ax=ax
-            )
+            return plots.intervals(levels, low, high, xlabel=self._mean_name, label=label, ax=ax)
         return plots.curve(
-            grid,
-            values,
-            values - reach,
-            values + reach,
-            xlabel=key,
-            ylabel=self._mean_name,
-            label=label,
-            ax=ax,
+            grid, values, low, high, xlabel=key, ylabel=self._mean_name, label=label, ax=ax
         )
+
+    def _band(self, means: Array, reach: Array) -> tuple[Array, Array]:
+        """Return the ends of intervals whose half-width by the delta method is ``reach``."""
+        return means - reach, means + reach
 
 
 def _resampled_effects(plan: Plan, by: Array | None, fit: Solution, draw: Draw) -> Array:

@@ -225,3 +225,13 @@ def test_an_infinite_slope_is_refused(data):
 def test_bad_options(res, options, message):
     with pytest.raises(ee.SpecificationError, match=message):
         res.ape(**options)
+
+
+@pytest.mark.parametrize("model", [ee.Logit, ee.LPM])
+def test_the_band_of_a_plot_is_the_interval_of_the_prediction(mroz, model):
+    res = model.from_formula("inlf ~ exper + I(exper**2)", mroz).fit()
+    ax = res.plot_prediction("exper", points=2)
+    x, y = ax.collections[0].get_paths()[0].vertices.T
+    expected = res.get_prediction({"exper": [45]}).conf_int().iloc[0]
+    assert_allclose([y[x == 45].min(), y[x == 45].max()], expected, rtol=1e-9)
+    ax.figure.clear()

@@ -22,6 +22,8 @@ class LPMResults(BinaryMeasures, OLSResults):
 
     # A 0/1 outcome has no interval of its own.
     get_prediction = BinaryMeasures.get_prediction
+    # Its predictions leave [0, 1], and so may their bands.
+    _band = OLSResults._band
 
     @cached_property
     def _outside(self) -> Array:
