@@ -23,8 +23,10 @@ from econest.errors import (
 from econest.inference.bootstrap import Bootstrap
 from econest.inference.covariance import Covariance, Request
 from econest.inference.effects.kinds import Effect
-from econest.inference.effects.plan import Plan, Survey, choose_effects
+from econest.inference.effects.plan import Plan, choose_effects, read_by
+from econest.inference.effects.survey import Survey
 from econest.inference.estimates import Estimates
+from econest.inference.resampling import Scheme
 from econest.inference.solution import Draw, Solution
 from econest.inference.statistic import critical_value
 from econest.numerics.blocks import Rows
@@ -83,21 +85,15 @@ class ResponseResults(PredictingResults):
             For ``se="bootstrap"``, as in `bootstrap`.
         """
         check_choice("se", se, ("delta", "unconditional", "bootstrap"))
+        scheme = self._scheme_if(se, reps, rng, n_jobs, progress)
         rows, groups = self._checked.model.rows, [""]
-        if isinstance(by, list | tuple) and len(by) < 5:
-            raise SpecificationError(
-                "by takes one column. For several, make a column that joins them."
-            )
         if by is not None:
-            codes, labels = self.model.sample.groups(by, "by")
-            if len(labels) > 1000:
-                raise DataError(f"by has {len(labels):,} groups, above the limit of 1,000. Bin it.")
-            name = by if isinstance(by, str) else getattr(by, "name", None) or "group"
-            rows, groups = rows.assign(by=codes), [f"{name}={label}" for label in labels]
+            codes, groups = read_by(by, self.model.sample.groups)
+            rows = rows.assign(by=codes)
         survey = Survey(self.model.sample.predictors, rows)
         effects, notes = choose_effects(survey, variables, discrete, elasticity)
         plan = Plan.read(survey, effects, at, None, groups)
-        return self._effects(plan, rows, notes, elasticity, se, (reps, rng, n_jobs, progress))
+        return self._effects(plan, rows, notes, elasticity, se, scheme)
 
     def pea(
         self,
@@ -126,11 +122,12 @@ class ResponseResults(PredictingResults):
             As in `ape`.
         """
         check_choice("se", se, ("delta", "bootstrap"))
+        scheme = self._scheme_if(se, reps, rng, n_jobs, progress)
         rows = self._checked.model.rows
         survey = Survey(self.model.sample.predictors, rows)
         effects, notes = choose_effects(survey, variables, discrete, elasticity)
         plan = Plan.read(survey, effects, at, "mean", [""])
-        return self._effects(plan, rows, notes, elasticity, se, (reps, rng, n_jobs, progress))
+        return self._effects(plan, rows, notes, elasticity, se, scheme)
 
     def _effects(
         self,
@@ -139,11 +136,8 @@ class ResponseResults(PredictingResults):
         notes: list[str],
         elasticity: bool,
         se: str,
-        options: tuple[Any, ...],
+        scheme: Scheme | None,
     ) -> Estimates:
-        reps, rng, n_jobs, progress = options
-        if se != "bootstrap" and (reps != 999 or rng != 0 or n_jobs is not None):
-            raise SpecificationError("reps, rng and n_jobs have no effect unless se='bootstrap'.")
         values, jacobian = self._evaluated(plan, rows)
         what = "elasticities" if elasticity else "partial effects"
         where = (
@@ -152,8 +146,7 @@ class ResponseResults(PredictingResults):
         heading, notes = f"{self.title}: {where}", [*plan.notes, *notes]
         short = "elasticity" if elasticity else "APE" if plan.centre is None else "PEA"
         origin = replace(self._origin, fit=f"{self.title} {short}")
-        if se == "bootstrap":
-            scheme = self._scheme(reps, rng, n_jobs=n_jobs, progress=progress)
+        if scheme is not None:
             statistic = partial(_resampled_effects, plan, rows.arrays.get("by"))
             return Bootstrap(
                 self._solution,

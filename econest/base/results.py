@@ -95,6 +95,11 @@ class Results(Testable):
         return {"converged": self.converged, "iterations": self.optimization.iterations}
 
     @property
+    def nobs(self) -> int:
+        """The number of observations."""
+        return self._solution.model.nobs
+
+    @property
     def df_model(self) -> int:
         """The number of free parameters, less one for a constant."""
         return int(self._solution.n_free - self.model.n_baseline)
@@ -102,7 +107,7 @@ class Results(Testable):
     @property
     def df_resid(self) -> int:
         """The number of observations less that of free parameters."""
-        return self._solution.model.nobs - self._solution.n_free
+        return self.nobs - self._solution.n_free
 
     @property
     def _df_denom(self) -> float:
@@ -237,9 +242,18 @@ class Results(Testable):
             if "scheme" in options:
                 block_length = options["scheme"].block_length
             elif "kernel" in options:
-                lags = options["kernel"].maxlags
-                block_length = lags + 1 if isinstance(lags, int) else round(self.nobs ** (1 / 3))
+                block_length = options["kernel"].block_length(self.nobs)
         return Scheme.read(self.model, reps, rng, groups, block_length, n_jobs, progress)
+
+    def _scheme_if(
+        self, se: str, reps: int, rng: Seed, n_jobs: int | None, progress: bool
+    ) -> Scheme | None:
+        """Return how to resample if ``se`` asks for the bootstrap, and otherwise None."""
+        if se == "bootstrap":
+            return self._scheme(reps, rng, n_jobs=n_jobs, progress=progress)
+        if reps != 999 or rng != 0 or n_jobs is not None:
+            raise SpecificationError("reps, rng and n_jobs have no effect unless se='bootstrap'.")
+        return None
 
     def im_test(
         self,

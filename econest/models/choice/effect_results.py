@@ -20,7 +20,8 @@ from econest.errors import (
     warn,
 )
 from econest.inference.covariance import Request
-from econest.inference.effects.plan import Plan, Survey, choose_effects
+from econest.inference.effects.plan import Plan, choose_effects, read_by
+from econest.inference.effects.survey import Survey
 from econest.inference.resampling import Scheme
 from econest.inference.solution import Draw, Solution
 from econest.models.choice.effects import Averages, TabledBootstrap, TabledEstimates, moves_of
@@ -81,7 +82,8 @@ class ChoiceEffects(ChoicePredictions):
         TabledEstimates
             Estimates, with ``table`` and ``table_se`` as matrices.
         """
-        scheme = self._resampling(se, reps, rng, n_jobs, progress)
+        check_choice("se", se, ("delta", "bootstrap"))
+        scheme = self._scheme_if(se, reps, rng, n_jobs, progress)
         return self._effects("level", variables, at, discrete, data, by, scheme)
 
     def elasticities(
@@ -115,18 +117,9 @@ class ChoiceEffects(ChoicePredictions):
             As in `ape`.
         """
         kind = "share" if check_choice("aggregate", aggregate, (True, False)) else "log"
-        scheme = self._resampling(se, reps, rng, n_jobs, progress)
+        check_choice("se", se, ("delta", "bootstrap"))
+        scheme = self._scheme_if(se, reps, rng, n_jobs, progress)
         return self._effects(kind, variable, at, discrete, data, by, scheme)
-
-    def _resampling(
-        self, se: str, reps: int, rng: Seed, n_jobs: int | None, progress: bool
-    ) -> Scheme | None:
-        """Return how to resample, or None for the delta method."""
-        if check_choice("se", se, ("delta", "bootstrap")) == "bootstrap":
-            return self._scheme(reps, rng, n_jobs=n_jobs, progress=progress)
-        if reps != 999 or rng != 0 or n_jobs is not None:
-            raise SpecificationError("reps, rng and n_jobs have no effect unless se='bootstrap'.")
-        return None
 
     def _effects(
         self,
@@ -190,11 +183,8 @@ def _grouped(sample: ChoiceSample, by: Any) -> tuple[ChoiceSample, list[str]]:
     """Return the sample with each case's group as ``"by"``, and the groups' names."""
     if by is None:
         return sample, [""]
-    if isinstance(by, list | tuple) and len(by) < 5:
-        raise SpecificationError("by takes one column. For several, make a column that joins them.")
-    codes, labels = sample.case_groups(by, "by")
-    name = by if isinstance(by, str) else getattr(by, "name", None) or "group"
-    return replace(sample, rows=sample.rows.assign(by=codes)), [f"{name}={x}" for x in labels]
+    codes, groups = read_by(by, sample.case_groups)
+    return replace(sample, rows=sample.rows.assign(by=codes)), groups
 
 
 def _read_plan(

@@ -19,8 +19,9 @@ from econest.data.choice.wide import wide_choices, wide_new
 from econest.data.formula import parse_terms, split_formula
 from econest.data.reading import read_frame
 from econest.inference.effects.columns import Margins, column_plan
-from econest.inference.effects.plan import Plan, Survey, choose_effects
+from econest.inference.effects.plan import Plan, choose_effects
 from econest.inference.effects.surface import FunctionSurface, Surface
+from econest.inference.effects.survey import Survey
 from econest.models.choice.effects import TabledEstimates
 from econest.models.choice.kernels.common import Derived, Likelihood, summed
 from econest.models.choice.model import PlainLogit

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econest.data.choice.sample import ChoiceSample
+from econest.data.variables import slot
 from econest.errors import DataError, InferenceWarning, SpecificationError, listing, suggest, warn
 from econest.inference.estimates import Estimates
 from econest.models.choice.kernels.common import with_jacobian
@@ -34,6 +36,12 @@ class ChoiceWelfare(ChoicePredictions):
             raise SpecificationError(
                 f"The price also enters through {listing(others)}, so no one coefficient is the "
                 "value of money. Write the ratio that you want with delta()."
+            )
+        if _is_curved(self._choice.sample, price):
+            warn(
+                f"{price!r} is not linear in money, so this is in units of that term, not of "
+                "money. Enter the price itself, or write the ratio that you want with delta().",
+                InferenceWarning,
             )
         coefficient = self._choice.price_coefficient(self._values, position)
         if coefficient == 0:
@@ -128,3 +136,20 @@ class ChoiceWelfare(ChoicePredictions):
         change = (after.sum(total) - old.rows.sum(total)) / old.totals[1]
         heading = f"{self.title}: mean change in consumer surplus"
         return self._derived(change[:1], ["surplus"], change[None, 1:], heading)
+
+
+def _is_curved(sample: ChoiceSample, term: str) -> bool:
+    """Tell whether a term's slope in one of its variables changes with it, as a log's does."""
+    factor = next((f for f in sample.predictors.factors if f.name == term), None)
+    if factor is None or factor.direct:
+        return False
+    block = sample.table.rows.first()
+    for key in {v.key for v in factor.variables} - factor.stepwise - sample.predictors.textual:
+        values = np.asarray(block[slot(key)], dtype=float)
+        low, middle, high = (
+            np.asarray(factor.raw(block.replace(**{slot(key): values * times}))[0], dtype=float)
+            for times in (0.5, 1.0, 1.5)
+        )
+        if not np.allclose(high - middle, middle - low, rtol=1e-6, atol=0, equal_nan=True):
+            return True
+    return False

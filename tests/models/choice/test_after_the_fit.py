@@ -182,3 +182,14 @@ def test_a_large_array_is_checked_by_predictions_but_not_by_resamples(monkeypatc
     exog[0, 1] += 1
     with pytest.raises(ee.DataError, match="was changed after"):
         found.predict()
+
+
+def test_a_price_that_is_not_linear_in_money_is_flagged():
+    def fitted(price):
+        data, ids = ee.datasets.load("travelmode"), {"case": "individual", "alt": "mode"}
+        return ee.ConditionalLogit.from_formula(f"choice ~ {price} + ttme", data, **ids).fit()
+
+    hundreds = fitted("I(gc / 100)").wtp("I(gc / 100)").params["ttme"]
+    assert 100 * hundreds == pytest.approx(fitted("gc").wtp("gc").params["ttme"])
+    with pytest.warns(ee.InferenceWarning, match="not linear in money"):
+        fitted("np.log(gc)").consumer_surplus(price="np.log(gc)")
