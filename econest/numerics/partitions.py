@@ -166,6 +166,9 @@ class Source:
                 f"{role} is not partitioned as the data are. Make it a column of the Dask "
                 "DataFrame, and pass its name."
             )
+        named = isinstance(given.name, str) and given.name in self.frame.columns
+        if named and _token(given) == _token(self.frame[given.name]):
+            return self.reading([given.name]), given.name
         name = f"@{_token(given)}"
         return self.reading([name], {name: given}), name
 

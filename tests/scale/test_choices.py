@@ -77,6 +77,18 @@ def test_mixed_logit_has_the_same_draws(dd, trips, interleaved):
     assert_allclose(fits[0].predict(some), fits[1].predict(some), rtol=1e-6)
 
 
+def test_the_name_of_a_derived_series_is_not_trusted(dd, trips):
+    frame = cut(dd, trips, trips.person // 60)
+    plain, inverse = (
+        ee.ConditionalLogit.from_formula(FORMULA, frame, weights=weights).fit()
+        for weights in (frame.w, 1 / frame.w)
+    )
+    assert_allclose(plain.shares(trips), plain.shares())
+    assert_allclose(inverse.shares(trips.assign(weights=1 / trips.w)), inverse.shares())
+    with pytest.warns(ee.DataWarning, match="may have been computed"):
+        inverse.shares(trips)
+
+
 def test_split_person_is_refused_and_the_remedy_works(dd, trips):
     frame = dd.from_pandas(trips, npartitions=7)
     with pytest.raises(DataError, match=r"splits \d persons between partitions"):
@@ -109,7 +121,9 @@ def test_other_choice_models_refuse(dd, trips):
     frame = cut(dd, trips, trips.person // 60)
     with pytest.raises(DataError, match="Dask"):
         ee.NestedLogit.from_formula(FORMULA, frame, nests={"road": ["bus", "car"]})
-    with pytest.raises(EconestError, match="Dask"):
-        ee.MSM(ee.MixedLogit.from_formula(FORMULA, frame, random={"cost": "normal"})).fit()
+    mixed = ee.MixedLogit.from_formula(FORMULA, frame, random={"cost": "normal"})
+    for estimator in (ee.MSM, ee.MSS):
+        with pytest.raises(EconestError, match="MS. needs the rows in memory"):
+            estimator(mixed)
     with pytest.raises(EconestError, match="Dask"):
         ee.MNLogit.from_formula("alt ~ income", frame)

@@ -172,9 +172,10 @@ class PartitionedChoices(PartitionedSample, ChoiceSample):
         local: ChoiceSample = block[_LOCAL].sample
         return local.long(block)
 
-    def same_choices(self, other: Sample) -> bool:
-        """Tell whether another sample has the same choices in the same rows of one frame."""
-        return isinstance(other, ChoiceSample) and same_outcomes(self.table.rows, other.table.rows)
+    def difference(self, other: Sample) -> str:
+        """Name what differs in another sample of the same Dask frame, by its long rows."""
+        same = isinstance(other, ChoiceSample) and same_outcomes(self.table.rows, other.table.rows)
+        return "" if same else "cases, choices or weights"
 
     def ranked(self) -> PartitionedChoices:
         """Return the sample with ``"rank"``: each person's position in the order of all the ids."""
@@ -245,9 +246,7 @@ def read_partitioned_choices(
 
     found = united(source.run(offered, np.flatnonzero(table.rows.sizes).tolist()), reader.alt)
     layout = lay_out(table.predictors, coded(pd.Series(found))[1].tolist(), base, keys, False)
-    roles = [role for role in ("weights", "freq_weights") if given[role] is not None]
-    names = tuple(str(getattr(given[role], "name", given[role]) or role) for role in roles)
-    layout = replace(layout, weights=names)
+    layout = _with_names(layout, reader, data.columns, {**given, "available": keys.available})
     arranger = _Arranger(reader, table.predictors, layout, outcome)
     parts = survey(source, partial(_inspect, arranger))
     Screening.require_choice(max(part.largest for part in parts))
@@ -265,6 +264,24 @@ def read_partitioned_choices(
         shown=absent,
         owner=owner,
     )
+
+
+def _with_names(layout: Layout, reader: Reader, columns: Any, given: dict[str, Any]) -> Layout:
+    """Record where new data hold the weights and the availability.
+
+    A Series such as ``1 / ddf.p`` keeps the name of a column that it does not equal, so it goes by
+    its role, and new data's column of its name is used only with a warning.
+    """
+    names, namesakes = {}, []
+    for role in ("weights", "freq_weights", "available"):
+        series, read_as = given[role], getattr(reader, role)
+        if isinstance(series, str) or read_as in columns:
+            names[role] = read_as
+        elif series is not None:
+            names[role] = f"{role}_" if role in [*columns, series.name] else role
+            namesakes.append((names[role], pd.Series(name=series.name, dtype=float)))
+    keys = layout.keys._replace(available=names.pop("available", None))
+    return replace(layout, keys=keys, weights=(*names.values(),), namesakes=(*namesakes,))
 
 
 def _refuse_split(source: Source, owner: str, names: Keys, subset: str | None) -> None:
