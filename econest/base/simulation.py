@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from econest.base.results import Results
+from econest.base.testing import Testable
 from econest.errors import SimulationWarning, SpecificationError, check_count, listing, warn
+from econest.inference.solution import Solution
+from econest.inference.statistic import Test
 from econest.numerics.types import Array
 
 # Noise of this share of a standard error widens the true spread by 3%.
 _LARGE = 0.25
 
 
+def inverse_holding(solution: Solution, curvature: Array, held: Array) -> Array | None:
+    """Invert a curvature under a solution's constraints, with some parameters held in place."""
+    stiff = np.diag(held * 1e12 * (np.abs(curvature.diagonal()) + 1e-100))
+    inverse = solution.inverse(curvature + stiff)
+    return None if inverse is None else np.where(held | held[:, None], 0.0, inverse)
+
+
 class SimulationMeasures(Results):
     """Results whose model has `Draws` in ``draws``, and ``with_draws(draws)`` to exchange them.
 
     ``with_draws`` returns a copy of the model that keeps whatever the fit fixed, such as a weight
-    matrix. A model whose covariance already has the noise of the draws sets ``counts_noise``.
+    matrix. A model whose covariance already has the noise of the draws sets ``counts_noise``,
+    and one whose noise has another cure than more draws says so in ``noise_remedy``.
     """
 
     def simulation_error(self, reps: int = 10) -> pd.DataFrame:
@@ -69,8 +81,19 @@ class SimulationMeasures(Results):
         solution = self._solution
         bread = solution.evaluate(solution.working.bread).curvature
         held = np.isin(self._names, self.optimization.active_bounds)
-        inverse = solution.inverse(bread + np.diag(held * 1e12 * (abs(bread.diagonal()) + 1e-100)))
-        return None if inverse is None else np.where(held | held[:, None], 0.0, inverse)
+        return inverse_holding(solution, bread, held)
+
+    def _between(self, other: Testable) -> Test:
+        """Compare two fits, and warn if their likelihoods were simulated with different draws."""
+        test = super()._between(other)
+        if not isinstance(other, SimulationMeasures) or other.model.draws == self.model.draws:
+            return test
+        note = (
+            f"The fits have different draws, {self.model.draws!r} and {other.model.draws!r}, so "
+            "the statistic also measures the gap between two simulators. Give both the same draws."
+        )
+        warn(note, SimulationWarning)
+        return replace(test, notes=(*test.notes, note))
 
     def _warn_of_noise(self, share: Array) -> None:
         if not (large := share > _LARGE).any():

@@ -101,13 +101,7 @@ class Draws:
     def _make(self, units: int, dim: int, start: int, *, normal: bool) -> Array:
         units, dim = check_count("units", units, least=0), check_count("dim", dim)
         start = check_count("start", start, least=0)
-        size = units * dim * self.n
-        check_limit(
-            "draws",
-            size,
-            f"{self.n:,} draws in {dim:,} dimensions for {units:,} units make {size:,} numbers",
-            "Use fewer draws",
-        )
+        check_room(self, units, dim)
         result = np.empty((units, dim, self.n))
         step = max(1, _BLOCK_CELLS // (dim * self.n))
 
@@ -119,6 +113,17 @@ class Draws:
 
         list(ordered_map(fill, range(0, units, step)))
         return result
+
+
+def check_room(draws: Draws, units: int, dim: int) -> None:
+    """Refuse more draws than the limit allows, before any is made."""
+    size = units * dim * draws.n
+    check_limit(
+        "draws",
+        size,
+        f"{draws.n:,} draws in {dim:,} dimensions for {units:,} units make {size:,} numbers",
+        "Use fewer draws",
+    )
 
 
 def as_draws(draws: Draws | int | None) -> Draws:

@@ -18,6 +18,7 @@ from econest.models.choice.conditional import ConditionalLogit
 from econest.models.choice.kernels.common import Derived
 from econest.models.choice.mixed import MixedLogit
 from econest.models.choice.mixed_results import MixingMeasures
+from econest.models.choice.model import ChoiceModel
 from econest.models.choice.msm_instruments import ideal, interior, read_instruments
 from econest.models.choice.nested import NestedLogit
 from econest.models.choice.probit import MultinomialProbit
@@ -97,8 +98,9 @@ class MSM(Wrapper, MomentEstimator):
         sample, own = choice_model.sample, choice_model.param_names
         weighting = Weighting.read(sample, steps, weight_type, weight_kwds, center, initial_weight)
         given = None if instruments is None else read_instruments(sample, instruments)
-        super().__init__(own, sample, own if given is None else given[0], weighting)
-        self._hold(choice_model if given is None else choice_model.on_sample(given[1]))
+        super().__init__(own, sample, own if given is None else given.names, weighting)
+        self._hold(choice_model if given is None else choice_model.on_sample(given.sample))
+        self.moment_basis = None if given is None else given.basis
         self.smooth = choice_model.smooth
         self.results_class = next(v for k, v in _RESULTS.items() if isinstance(choice_model, k))
 
@@ -138,18 +140,24 @@ class MSM(Wrapper, MomentEstimator):
 
     def fitted_state(self) -> dict[str, Array]:
         """Return the weight of the last step, and the first estimate."""
-        return {**super().fitted_state(), "first": self._start}
+        turned = {} if self.moment_basis is None else {"moment_basis": self.moment_basis}
+        return {**super().fitted_state(), "first": self._start, **turned}
 
     def with_state(self, state: Mapping[str, Array]) -> Self:
         """Return the estimator as the fit left it."""
+        if self.moment_basis is not None and "moment_basis" not in state:
+            # The weight is that of the instruments as they were named.
+            inverse = np.linalg.inv(self.moment_basis)
+            state = {**state, "weight": symmetric(inverse @ state["weight"] @ inverse.T)}
         twin = super().with_state(state)
         twin._prepare(state["first"])
         return twin
 
     def _probabilities(self, params: Array, block: Block, jacobian: bool) -> Derived:
-        model = self.choice_model
-        unbiased = getattr(model, "unbiased_probabilities", model.probabilities)
-        return unbiased(params, block, jacobian)  # type: ignore[no-any-return]
+        model: ChoiceModel = self.choice_model
+        if isinstance(model, MultinomialProbit):
+            return model.unbiased_probabilities(params, block, jacobian)
+        return model.probabilities(params, block, jacobian)
 
     def block_moments(self, params: Array, block: Block) -> Array:
         """Return each person's residuals times the instruments, summed over their cases."""
@@ -159,8 +167,14 @@ class MSM(Wrapper, MomentEstimator):
         flat = instruments.reshape(block.size, -1, instruments.shape[3])
         return np.asarray((residuals.reshape(block.size, 1, -1) @ flat)[:, 0])
 
+    def mean_moments(self, params: Array) -> Array:
+        """Return the weighted sum of the moments over the number of cases."""
+        self._prepare()
+        return super().mean_moments(params)
+
     def moment_jacobian(self, params: Array) -> Array:
         """Return the exact derivative of the mean moments."""
+        self._prepare()
 
         def part(block: Block) -> Array:
             slopes = np.reshape(self._probabilities(params, block, True)[1], (-1, len(params)))  # type: ignore[arg-type]

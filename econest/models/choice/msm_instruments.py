@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from econest.data.choice.formula import parse_choice
 from econest.data.choice.layout import Layout
 from econest.data.choice.sample import ChoiceSample
 from econest.data.columns import as_numbers, check_finite, read_column
+from econest.data.frames import is_frame
+from econest.data.portable import ByValue
 from econest.data.reading import read_frame
 from econest.errors import DataError, IdentificationError, SpecificationError, listing
 from econest.models.choice.mixed import MixedLogit
@@ -19,8 +22,16 @@ from econest.numerics.blocks import Block
 from econest.numerics.linalg import dependent_columns, triangular
 from econest.numerics.types import Array
 
-_Read = tuple[list[str], Array, tuple[Any, ...]]
-"""Names, values, and the columns of the frame that were read."""
+# Beyond this condition number of the instruments, the inverse of S would lose ten digits.
+_ILL_CONDITIONED = 1e5
+
+
+class Instruments(NamedTuple):
+    """The user's instruments: a sample that holds them, times ``basis`` if that is not None."""
+
+    names: list[str]
+    sample: ChoiceSample
+    basis: Array | None
 
 
 def interior(model: Any, params: Array) -> Array:
@@ -41,16 +52,25 @@ def ideal(fine: Any, params: Array) -> tuple[list[str], Array]:
 
     # Conditioned coordinates span the same instruments, but are no longer the named ones.
     names = [*fine.param_names] if basis is None else [f"z{k + 1}" for k in range(len(params))]
-    return names, working.rows.gather(part)
+    values = working.rows.gather(part)
+    # Parameters that only constraints identify repeat the instruments of others.
+    upper = triangular(values.reshape(-1, len(names)))
+    spare = list(dependent_columns(upper, 1e-9)) if np.isfinite(upper).all() else []
+    return np.delete(names, spare).tolist(), np.delete(values, spare, axis=3) if spare else values
 
 
-def read_instruments(sample: ChoiceSample, given: Any) -> tuple[list[str], ChoiceSample]:
-    """Return the instruments' names, and the sample that holds them less their mean in each case.
+def read_instruments(sample: ChoiceSample, given: Any) -> Instruments:
+    """Return the instruments less their mean in each case.
 
     The residuals of a case sum to zero, so that mean would add nothing but simulation noise.
     """
     reader = _from_terms if isinstance(given, str) else _from_columns
-    names, values, used = reader(sample, given)
+    names, values, sample = reader(sample, given)
+    if sample.outcome_name in names:
+        raise SpecificationError(
+            f"The outcome {sample.outcome_name!r} cannot be an instrument, as the residuals depend "
+            "on it. Remove it."
+        )
     offered = sample.rows["available"][..., None]
     values = values * offered
     sizes = np.abs(values).max(axis=(0, 1, 2))
@@ -62,16 +82,25 @@ def read_instruments(sample: ChoiceSample, given: Any) -> tuple[list[str], Choic
             "alternatives of a case, so its moment is always zero. Put it in the second part of a "
             "formula, as in instruments='cost | income'."
         )
-    if dependent := dependent_columns(triangular(values.reshape(-1, len(names))), 1e-9):
+    upper = triangular(values.reshape(-1, len(names)))
+    if dependent := dependent_columns(upper, 1e-9):
         raise IdentificationError(
             f"The instrument {listing(names[k] for k in dependent)} is a combination of earlier "
             "ones within cases. Remove it."
         )
-    rows, columns = sample.rows.assign(instruments=values), (*sample.columns, *used)
-    return names, replace(sample, rows=rows, columns=tuple(dict.fromkeys(columns)))
+    lengths, basis = np.linalg.norm(upper, axis=0), None
+    if np.linalg.cond(upper / lengths) > _ILL_CONDITIONED:
+        basis = np.linalg.inv(upper / lengths) / lengths[:, None]
+        values = values @ basis
+    return Instruments(names, replace(sample, rows=sample.rows.assign(instruments=values)), basis)
 
 
-def _from_terms(sample: ChoiceSample, terms: str) -> _Read:
+def _reading(sample: ChoiceSample, columns: Iterable[Any]) -> ChoiceSample:
+    """Return the sample with more columns among those that a saved file keeps."""
+    return replace(sample, columns=tuple(dict.fromkeys([*sample.columns, *columns])))
+
+
+def _from_terms(sample: ChoiceSample, terms: str) -> tuple[list[str], Array, ChoiceSample]:
     designs = parse_choice(f"chosen ~ {terms.strip().removeprefix('~')}")[1]
     table = read_frame(sample.frame, designs, subset=sample.keep)
     if lost := table.dropped.get("missing"):
@@ -79,27 +108,39 @@ def _from_terms(sample: ChoiceSample, terms: str) -> _Read:
     own = sample.layout
     layout = Layout.of(table.predictors, own.alternatives, own.alternatives[own.base])
     values = sample.rows.gather(lambda b: layout.spread(table.rows.arrays, b, b["row"])["exog"])
-    return list(layout.names), values, table.columns
+    borrowed = ByValue({**sample.borrowed.value, **table.borrowed.value})
+    return list(layout.names), values, replace(_reading(sample, table.columns), borrowed=borrowed)
 
 
-def _from_columns(sample: ChoiceSample, given: Any) -> _Read:
-    if isinstance(given, pd.Series):
-        given = given.to_frame(given.name or "z1")
-    if isinstance(given, pd.DataFrame | dict):
-        columns = [(str(name), column) for name, column in given.items()]
-    elif isinstance(given, list | tuple) and all(isinstance(name, str) for name in given):
-        columns = [(name, name) for name in given]
+def _named_columns(given: Any) -> list[tuple[str, Any]]:
+    """Return each instrument's name, with the column or the name that it was given as."""
+    columns: list[tuple[Any, Any]] = []
+    if isinstance(given, dict | pd.DataFrame):
+        columns = list(given.items())
+    elif is_frame(given):
+        columns = [(name, given[name]) for name in given.columns]
     elif isinstance(given, np.ndarray) and given.ndim in (1, 2):
-        matrix = given.reshape(len(given), -1)
-        columns = [(f"z{k + 1}", column) for k, column in enumerate(matrix.T)]
-    else:
-        columns = []
+        columns = [(None, column) for column in given.reshape(len(given), -1).T]
+    elif isinstance(given, list | tuple | pd.Index | pd.Series):
+        parts = [given] if isinstance(given, pd.Series) else list(given)
+        if all(isinstance(part, str | pd.Series) for part in parts):
+            columns = [(part if isinstance(part, str) else part.name, part) for part in parts]
     if not columns:
         raise SpecificationError(
             "instruments must be terms as in the model's formula ('cost + I(cost**2) | income'), "
             "a list of column names, or a frame or matrix with a row for each row of the long "
             f"data, not {given!r:.60}."
         )
+    names = [f"z{k + 1}" if name is None else str(name) for k, (name, _) in enumerate(columns)]
+    # Arithmetic on a Series keeps its name, so two instruments may come with one.
+    return [
+        (f"z{k + 1}" if name in names[:k] and not isinstance(column, str) else name, column)
+        for k, (name, (_, column)) in enumerate(zip(names, columns, strict=True))
+    ]
+
+
+def _from_columns(sample: ChoiceSample, given: Any) -> tuple[list[str], Array, ChoiceSample]:
+    columns = _named_columns(given)
     found = []
     for name, source in columns:
         column = sample.table.column(source, "instruments")
@@ -108,8 +149,9 @@ def _from_columns(sample: ChoiceSample, given: Any) -> _Read:
             raise _missing(name, int(missing.sum()))
         found.append(as_numbers(values, name))
         check_finite(found[-1], name, column.index)
-    used = tuple(source for _, source in columns if isinstance(source, str))
-    return [name for name, _ in columns], np.column_stack(found)[sample.rows["row"]], used
+    used = [source for _, source in columns if isinstance(source, str)]
+    matrix = np.column_stack(found)[sample.rows["row"]]
+    return [name for name, _ in columns], matrix, _reading(sample, used)
 
 
 def _missing(name: str, count: int) -> DataError:

@@ -31,6 +31,7 @@ from econest.models.choice.wrapped import (
 from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.functions import ParameterFunction
+from econest.numerics.limits import check_limit
 from econest.numerics.linalg import Cholesky, solve_modified
 from econest.numerics.seeds import stream
 from econest.numerics.types import Array
@@ -114,6 +115,9 @@ class MSS(Wrapper):
         require_model(choice_model, kinds, "MSS", "MixedLogit or MultinomialProbit")
         self.counts = check_count("counts", counts)
         self.max_tries = check_count("max_tries", max_tries)
+        size = self.counts * choice_model.nobs
+        what = f"{self.counts:,} counts for {choice_model.nobs:,} cases make {size:,} numbers"
+        check_limit("draws", size, what, "Use fewer counts")
         super().__init__(choice_model.param_names, choice_model.sample)
         self._probit = isinstance(choice_model, MultinomialProbit)
         self.results_class = ProbitMSSResults if self._probit else MixedMSSResults
@@ -121,7 +125,9 @@ class MSS(Wrapper):
 
     def with_draws(self, draws: Draws | int) -> Self:
         """Return the same estimator with other draws, and other tries."""
-        return self._around(_keyed(self.choice_model.with_draws(draws)))
+        twin = super().with_draws(draws)
+        twin._hold(_keyed(twin.choice_model))
+        return twin
 
     def resampled(self, draw: Draw, params: Array) -> Self:
         """Return the estimator on a resample, which needs no first estimate."""
@@ -193,8 +199,9 @@ class MSS(Wrapper):
 
     def _require_countable(self, fine: Any, params: Array) -> None:
         def part(block: Block) -> Array:
-            chances = np.exp(fine.likelihood(params, self._units(block), 0).loglikes)
-            return np.asarray(chances)
+            units = self._units(block)
+            real = units["available"].any(axis=(1, 2))
+            return np.asarray(np.exp(fine.likelihood(params, units, 0).loglikes[real]))
 
         chances = fine.rows.gather(part)
         if (share := np.mean((1 - chances) ** self.max_tries)) > _MOST_CAPPED:
@@ -210,8 +217,8 @@ class MSS(Wrapper):
         """Solve for a zero of the simulated score, from the smooth simulator's optimum."""
         if settings.method not in (None, "scoring"):
             raise SpecificationError(
-                f"method={settings.method!r} needs a smooth objective, and the simulated score is "
-                "a step function. MSS takes its own scoring steps: leave method out."
+                f"method={settings.method!r} is not valid for MSS, whose only one is 'scoring': "
+                "the simulated score is a step function. Leave method out."
             )
         start, fine = settings.start, self._fine()
         if self._replicate:
@@ -231,6 +238,13 @@ class MSS(Wrapper):
 
     def estimate(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
         """Solve, unless the data cannot determine an estimate."""
+        free = len(self.param_names) - (len(restriction) if restriction else 0)
+        if self.rows.size <= free:
+            raise DataError(
+                f"There are {self.rows.size:,} {'persons' if self.sample.is_panel else 'cases'} "
+                f"for {free:,} parameters, so the variance of their scores is singular. Use more "
+                "data or fewer parameters."
+            )
         self._require_estimate(restriction)
         return self._signed(self.maximize(settings, restriction))
 

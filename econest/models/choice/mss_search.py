@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from econest.base.simulation import inverse_holding
 from econest.errors import IdentificationError
 from econest.inference import meat
 from econest.inference.solution import Solution
@@ -58,18 +59,16 @@ def _reach(step: Array, errors: Array) -> float:
 
 def _visit(model: Any, here: Solution, information: Array) -> tuple[_Visit, float]:
     """Find the step from a point, holding the parameters that it would push past a bound."""
-    scorer = here.working.scorer(here.point)
-    scores = here.working.rows.gather(scorer)
+    scores = here.working.rows.gather(here.working.scorer(here.point))
     gradient = model.rows.whole().total(scores)
     held = np.zeros(len(gradient), dtype=bool)
     while True:
-        inverse = here.inverse(information + np.diag(held * 1e12 * information.diagonal()))
+        inverse = inverse_holding(here, information, held)
         if inverse is None or not np.isfinite(gradient).all():
             raise IdentificationError(
                 "The simulated scores are not finite, or their information is singular, where the "
                 "search stands. Use other start values, more draws or a simpler model."
             )
-        inverse = np.where(held | held[:, None], 0.0, inverse)
         step = inverse @ gradient
         if not (stuck := (here.point <= model.lower) & (step < 0)).any():
             break

@@ -23,6 +23,7 @@ from econest.models.choice.probit_results import MultinomialProbitResults
 from econest.models.choice.simulated import SimulatedChoiceModel
 from econest.numerics.blocks import Block
 from econest.numerics.functions import ParameterFunction
+from econest.numerics.limits import check_limit
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings, maximize
 from econest.optimize.problem import Passes
@@ -132,7 +133,14 @@ class MultinomialProbit(SimulatedChoiceModel):
 
     def make_draws(self, draws: Draws, persons: int) -> Array:
         """Return uniform draws for all the rivals of an alternative but the last."""
-        dim = len(self.alternatives) - 2
+        count, offered = len(self.alternatives), int(self.rows["available"].sum(axis=2).max())
+        size = ghk.working_size(self.errors, offered, draws.n)
+        what = (
+            f"With {count:,} alternatives, up to {offered:,} in a case, and {draws.n:,} draws, the "
+            f"probit's Hessian takes {size:,} numbers for one case"
+        )
+        check_limit("draws", size, what, "Use fewer alternatives or draws, or MixedLogit")
+        dim = count - 2
         return draws.uniform(persons, dim) if dim else np.empty((persons, 0, 1))
 
     def likelihood(self, params: Array, block: Block, order: int) -> Likelihood:

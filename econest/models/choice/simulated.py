@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, Self, cast
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from econest.data.choice.sample import ChoiceSample
 from econest.data.partitions.choices import PartitionedChoices
-from econest.draws.simulation import Draws, as_draws
+from econest.draws.simulation import Draws, as_draws, check_room
 from econest.models.choice.model import ChoiceModel
 from econest.numerics.types import Array
 
@@ -24,10 +25,14 @@ class _Chosen:
         self.draws, self.runs = draws, np.split(ranks, np.flatnonzero(np.diff(ranks) != 1) + 1)
 
     def uniform(self, units: int, dim: int) -> Array:
-        return np.concatenate([self.draws.uniform(len(r), dim, start=r[0]) for r in self.runs])
+        return self._joined(self.draws.uniform, units, dim)
 
     def normal(self, units: int, dim: int) -> Array:
-        return np.concatenate([self.draws.normal(len(r), dim, start=r[0]) for r in self.runs])
+        return self._joined(self.draws.normal, units, dim)
+
+    def _joined(self, make: Callable[..., Array], units: int, dim: int) -> Array:
+        check_room(self.draws, units, dim)
+        return np.concatenate([make(len(run), dim, start=run[0]) for run in self.runs])
 
 
 class SimulatedChoiceModel(ChoiceModel):

@@ -12,7 +12,7 @@ import numpy as np
 from econest.base.estimator import ExtremumEstimator
 from econest.data.choice.sample import ChoiceSample
 from econest.data.sample import Sample
-from econest.draws.simulation import Draws, as_draws
+from econest.draws.simulation import Draws
 from econest.errors import SpecificationError
 from econest.inference.solution import Solution
 from econest.models.choice.equivalent import moved_to
@@ -41,14 +41,15 @@ def holding(model: Any, **arrays: Array) -> Any:
     return model.on_sample(replace(model.sample, rows=model.rows.assign(**arrays)))
 
 
-def require_model(given: object, kinds: tuple[type, ...], owner: str, named: str) -> None:
-    """Refuse anything but a model of these kinds whose observations have draws of their own."""
+def require_model(given: Any, kinds: tuple[type, ...], owner: str, named: str) -> None:
+    """Refuse anything but a model of these kinds, in memory, whose rows have their own draws."""
     if not isinstance(given, kinds):
         hint = " Pass its .model." if isinstance(getattr(given, "model", None), kinds) else ""
         raise SpecificationError(
             f"{owner} takes a {named} that is not yet fitted, such as "
             f"ee.MixedLogit.from_formula(...), not {type(given).__name__}.{hint}"
         )
+    given.rows.require_memory(owner)  # type: ignore[attr-defined]
     if isinstance(given, SimulatedChoiceModel) and "freq" in given.rows:
         raise SpecificationError(
             f"With freq_weights the repeats of a case share its draws, so {owner} would understate "
@@ -111,7 +112,14 @@ class Wrapper(ExtremumEstimator):
 
     def with_draws(self, draws: Draws | int) -> Self:
         """Return the same estimator with other draws."""
-        return self._around(self.choice_model.with_draws(as_draws(draws)))
+        if not isinstance(self.choice_model, SimulatedChoiceModel):
+            raise self._lacks(f"draws, as a {self.choice_model.title} needs none")
+        twin, call = self._around(self.choice_model.with_draws(draws)), self.specification
+        # The many draws of `finely` stay, and only the same seed would make them again on loading.
+        if call is not None and twin.draws.rng == self.draws.rng:
+            given = call.arguments["choice_model"].with_draws(twin.draws)
+            twin.specification = replace(call, arguments={**call.arguments, "choice_model": given})
+        return twin
 
     def on_sample(self, sample: Sample) -> Self:
         """Return the same estimator on other rows."""

@@ -14,7 +14,7 @@ from econest.base.simulation import SimulationMeasures
 from econest.base.specification import constructor
 from econest.data.probing import explain_missing
 from econest.draws.simulation import Draws
-from econest.errors import SpecificationError, check_choice, listing
+from econest.errors import SpecificationError, check_choice, listing, row_labels
 from econest.inference.solution import Solution
 from econest.models.simulated.simulator import UserSimulator
 from econest.numerics.blocks import Block
@@ -82,10 +82,9 @@ class SimulatedLikelihood(UserSimulator, LikelihoodModel):
         missing: str = "drop",
     ) -> None:
         self._ceiling = np.inf if check_choice("density", density, (True, False)) else 1 + 1e-12
-        options = {"weights": weights, "freq_weights": freq_weights, "subset": subset}
-        recipe = draws, dim, distribution
+        self._keep_function("probability", probability, draws, dim, distribution)
         values, sample = self._read(
-            "probability", probability, data, start, recipe, {**options, "missing": missing}
+            data, start, weights=weights, freq_weights=freq_weights, subset=subset, missing=missing
         )
         ExtremumEstimator.__init__(self, values, sample, bounds=bounds)
         point = np.clip(self._start, self.lower, self.upper)
@@ -110,16 +109,14 @@ class SimulatedLikelihood(UserSimulator, LikelihoodModel):
         with np.errstate(all="ignore"):
             values = self._simulate(params, self.rows.whole(), 1)[:, 0]
             means, least = values.mean(axis=1), values.min(axis=1)
+            logs = np.log(means)
         limit = "Set bounds on the parameters where it is a probability"
+        flaws = explain_missing(self.sample) if not np.isfinite(logs).all() else ""
         faults = [
             (least < 0, "is negative", f"Return probabilities, not their logs. {limit}."),
             (means > self._ceiling, "is above 1", f"{limit}, or pass density=True for a density."),
-            (finite & (means == 0), "is 0", "Use other start values, or more draws."),
-            (
-                finite & ~np.isfinite(means),
-                "is not finite",
-                explain_missing(self.sample) or "Use other start values.",
-            ),
+            (finite & (means == 0), "is 0", f"Use other start values, or more draws. {flaws}"),
+            (finite & ~np.isfinite(means), "is not finite", flaws or "Use other start values."),
         ]
         for wrong, what, remedy in faults:
             if wrong.any():
@@ -128,7 +125,7 @@ class SimulatedLikelihood(UserSimulator, LikelihoodModel):
                 raise SpecificationError(
                     f"Your function probability must lie in {span}, but {where}, {shown}, it "
                     f"{what} in {wrong.sum():,} of {len(wrong):,} rows, labelled "
-                    f"{listing(self.sample.index[wrong][:5])}. {remedy}"
+                    f"{row_labels(self.sample.index[wrong])}. {remedy.strip()}"
                 )
 
     def estimate(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:

@@ -15,9 +15,10 @@ from econest.base.simulation import SimulationMeasures
 from econest.base.specification import constructor
 from econest.base.weighting import Weighting
 from econest.data.probing import explain_missing
-from econest.draws.simulation import Draws
+from econest.draws.simulation import Draws, check_room
 from econest.errors import DataError, SpecificationError
 from econest.inference.solution import Draw, Solution
+from econest.models.simulated.repeats import RepeatedSample
 from econest.models.simulated.simulator import UserSimulator
 from econest.numerics.blocks import Block
 from econest.numerics.evaluation import Need
@@ -120,15 +121,14 @@ class SimulatedMoments(UserSimulator, MomentEstimator):
         subset: Any = None,
         missing: str = "drop",
     ) -> None:
-        options = {"weights": weights, "freq_weights": freq_weights, "subset": subset}
-        recipe = draws, dim, distribution
+        self._keep_function("moments", moments, draws, dim, distribution)
         values, sample = self._read(
-            "moments", moments, data, start, recipe, {**options, "missing": missing}
+            data, start, weights=weights, freq_weights=freq_weights, subset=subset, missing=missing
         )
         if "freq" in sample.rows:
             # Repeats that shared their draws would have more noise than the covariance counts.
-            repeats = np.repeat(np.arange(sample.rows.size), sample.rows["freq"].astype(int))
-            sample = replace(sample.take(repeats, np.ones(len(repeats))), dropped=sample.dropped)
+            check_room(self.draws, sample.rows.count, self.dim)
+            sample = RepeatedSample.of(sample)
         point = np.array(list(values.values()), dtype=float)
         count = int(np.prod(self._examine(point, sample)))
         named = len(set(self._labels)) == count

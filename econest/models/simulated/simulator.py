@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, Self
@@ -11,12 +12,13 @@ import numpy as np
 import pandas as pd
 
 from econest.base.estimator import ExtremumEstimator
+from econest.data.held import named_inputs, row_count
 from econest.data.portable import UserFunction
 from econest.data.probing import is_rowwise
 from econest.data.sample import Sample
 from econest.data.user import read_user_data, user_data
-from econest.draws.simulation import Draws, as_draws
-from econest.errors import SpecificationError, check_choice, check_count
+from econest.draws.simulation import Draws, as_draws, check_room
+from econest.errors import DataError, SpecificationError, check_choice, check_count
 from econest.models.custom.reading import named_start
 from econest.numerics.blocks import Block
 from econest.numerics.types import Array
@@ -36,6 +38,14 @@ def _stacked(function: Callable[..., Any], names: list[str], *arguments: Any) ->
     return np.stack(columns, axis=1)
 
 
+def _same_means(first: Array, second: Array, axes: list[int]) -> bool:
+    """Tell whether two results agree in their means over the axes that may hold the draws."""
+    with np.errstate(all="ignore"):
+        one, two = (found.mean(axis=tuple(axes)) for found in (first, second))
+    slack = 1e-9 * np.abs(one[np.isfinite(one)]).max(initial=0.0)
+    return bool(np.allclose(one, two, 1e-9, slack, equal_nan=True))
+
+
 class UserSimulator(ExtremumEstimator):
     """A model whose function ``f(params, data, draws)`` gets the same draws at every call.
 
@@ -50,36 +60,55 @@ class UserSimulator(ExtremumEstimator):
     _expected: str
     """What the function must return, with ``{n}`` and ``{r}`` for the rows and the draws."""
     _most_axes: int
+    """How many axes its result has besides that of the draws: rows, and perhaps moments."""
 
-    def _read(
+    def _keep_function(
         self,
         role: str,
         function: Callable[..., Any],
-        data: Any,
-        start: Any,
-        recipe: tuple[Draws | int | None, int, str],
-        options: Mapping[str, Any],
-    ) -> tuple[dict[str, Any], Sample]:
-        """Keep the function and the recipe of its draws; return the start values and the data."""
-        draws, dim, distribution = recipe
+        draws: Draws | int | None,
+        dim: int,
+        distribution: str,
+    ) -> None:
+        """Keep the function, and the recipe of its draws."""
         self.draws, self.dim = as_draws(draws), check_count("dim", dim)
         self.distribution = check_choice("distribution", distribution, ("normal", "uniform"))
         self._labels: list[str] = []
         stacked = partial(_stacked, function, self._labels) if callable(function) else function
         self._function = UserFunction(stacked, role)
+
+    def _read(self, data: Any, start: Any, **options: Any) -> tuple[dict[str, Any], Sample]:
+        """Return the start values by name, and the data; the options are `read_user_data`'s."""
         values = named_start(start, positional=True)
         point = read_start(list(values.values()), list(values), lambda: np.empty(0))
-        size = read_user_data(data, **{**options, "missing": "drop"}).rows.size
-        return values, read_user_data(data, probe=partial(self._alike, point, size), **options)
+        return values, read_user_data(data, probe=partial(self._probe, point), **options)
 
     def _made(self, draws: Draws, size: int) -> Array:
         make = draws.normal if self.distribution == "normal" else draws.uniform
         return make(size, self.dim)
 
-    def _alike(self, params: Array, size: int, data: Any) -> Array:
-        """Call the function with one set of draws for all the rows, so that only data matter."""
-        shared = self._made(self.draws, 1)
-        return self._call(params, data, np.broadcast_to(shared, (size, *shared.shape[1:])))
+    def _probe(self, params: Array, data: Any) -> Array:
+        """Call the function with one set of draws for all the rows, so that only data matter.
+
+        Where the inputs differ in length, the rows are as many as the function then returns.
+        """
+        sizes = sorted({n for _, part in named_inputs(data) if (n := row_count(part)) is not None})
+        if not sizes:
+            raise DataError(
+                f"data is a {type(data).__name__}, in which no rows can be told apart to give "
+                "draws to. Pass a frame, an array, or a dict or tuple of arrays."
+            )
+
+        def call(size: int) -> Array:
+            check_room(self.draws, size, self.dim)
+            shared = self._made(self.draws, 1)
+            return self._call(params, data, np.broadcast_to(shared, (size, *shared.shape[1:])))
+
+        for size in sizes[:-1]:
+            with suppress(SpecificationError):
+                if (found := call(size)).shape[:1] == (size,):
+                    return found
+        return call(sizes[-1])
 
     def _call(self, params: Array, data: Any, draws: Array) -> Array:
         lent = draws.view()
@@ -108,18 +137,31 @@ class UserSimulator(ExtremumEstimator):
     def _examine(self, params: Array, sample: Sample) -> tuple[int, ...]:
         """Find which axis of the result runs over draws, if any; return the shape of the rest."""
         size, count = sample.rows.size, self.draws.n
-        data, draws = partial(user_data, sample.rows.whole()), self._made(self.draws, size)
-        first = self._call(params, data(), draws)
-        self._require_same(first, self._call(params, data(), draws))
+        draws = self._made(self.draws, size)
+
+        def call(some: Array) -> Array:
+            return self._call(params, user_data(sample.rows.whole()), some)
+
+        first = call(draws)
+        self._require_same(first, call(draws))
         axes = [axis for axis in range(1, first.ndim) if first.shape[axis] == count]
-        if axes and len(first) == size:
+        if first.shape[:1] == (size,) and (axes or size == count):
             # An axis may be as long as the draws by chance: only theirs grows with them.
             try:
-                more = self._call(params, data(), draws[..., np.arange(count + 1) % count]).shape
-            except SpecificationError:
-                more = ()
-            if len(more) == first.ndim and more[0] == size:
-                axes = [axis for axis in axes if more[axis] == count + 1]
+                more = call(draws[..., np.arange(count + 1) % count])
+            except SpecificationError as error:
+                # The function may fix the number of draws, or pair rows with draws by mistake.
+                if size == count and not _same_means(first, call(draws[..., ::-1]), axes):
+                    raise SpecificationError(
+                        f"With as many draws as rows, your function {self._function.role} pairs "
+                        "each row of the data with a draw. Give columns an axis for the draws, as "
+                        f"in x[:, None]. Tried with one draw more: {error}"
+                    ) from error.__cause__
+            else:
+                if more.ndim == first.ndim:
+                    if len(more) != size:
+                        raise self._misshapen(more, size, count + 1)
+                    axes = [axis for axis in axes if more.shape[axis] == count + 1]
         self._axis = axes[0] if axes else None
         rest = tuple(n for axis, n in enumerate(first.shape) if axis != self._axis)
         shaped = rest[:1] == (size,) and len(axes) < 2 and len(rest) <= 2 and first.size
@@ -146,7 +188,7 @@ class UserSimulator(ExtremumEstimator):
         """Make the draws, and withdraw the bootstrap if the function's rows do not follow data."""
         self._hold(self.draws)
         generic = np.clip(np.where(params == 0, 1e-3, params), self.lower, self.upper)
-        if not is_rowwise(self.sample, partial(self._alike, generic, self.rows.size)):
+        if not is_rowwise(self.sample, partial(self._probe, generic)):
             self.offers = self.offers - {"resample"}
 
     def _simulate(self, params: Array, block: Block, width: int) -> Array:

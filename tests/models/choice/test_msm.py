@@ -104,3 +104,54 @@ def test_mistakes_are_refused():
         ee.MSM(probit(data, freq_weights="f"))
     with pytest.raises(ee.IdentificationError, match="not identified"):
         ee.MSM(ee.MultinomialProbit.from_formula("chosen ~ 1", data, draws=4)).fit()
+
+
+def test_a_year_and_its_square_among_the_instruments(tmp_path):
+    data = travel().assign(year=lambda d: 2000 + d.individual % 11)
+    raw, centred = (
+        ee.MSM(conditional(data), f"gc + ttme | hinc + {year} + I({year}**2)").fit()
+        for year in ("year", "center(year)")
+    )
+    raw.save(tmp_path / "fit")
+    for res in (raw, ee.load(tmp_path / "fit")):
+        assert_allclose(res.tvalues, centred.tvalues, rtol=1e-6)
+        assert res.j_test().statistic == pytest.approx(centred.j_test().statistic, rel=1e-6)
+    assert_allclose(raw.moments().loc["gc"], centred.moments().loc["gc"], rtol=1e-5)
+
+
+def test_instruments_in_other_forms(tmp_path):
+    def cube(values):
+        return values**3
+
+    data, power = probit_data(150), 3  # noqa: F841
+    model = ee.ConditionalLogit.from_formula(UTILITY, data)
+    res = ee.MSM(model, "price + size + cube(price) + I(size**power) | 0").fit()
+    res.save(tmp_path / "fit")
+    loaded = ee.load(tmp_path / "fit", functions={"cube": cube})
+    listed = ee.MSM(model, ["price", data["size"], data.price**3, data["size"] ** 3]).fit()
+    assert listed.model.moment_names == ("price", "size", "z3", "z4")
+    for other in (loaded, listed):
+        assert other.j_test().statistic == pytest.approx(res.j_test().statistic)
+    with pytest.raises(ee.SpecificationError, match="outcome 'chosen' cannot be an instrument"):
+        ee.MSM(model, ["price", "chosen"])
+
+
+def test_errors_that_only_a_constraint_identifies():
+    data = probit_data()
+    took = data.case.map(data[data.chosen == 1].set_index("case").alt)
+    rival = took.where(took != "a", np.where(data.case % 2, "b", "c"))
+    apart = probit(data[(data.alt == "a") | (data.alt == rival)])
+    found, expected = (model.fit(constraints="chol.b:c = 0") for model in (ee.MSM(apart), apart))
+    assert_allclose(found.params, expected.params, atol=1e-5)
+    # The slope of these moments is the expected information.
+    influence = apart.score_obs(expected.params) @ expected.with_cov("expected").cov_params()
+    assert_allclose(found.cov_params(), influence.T @ influence, atol=1e-6)
+
+
+@pytest.mark.parametrize("estimator", [ee.MSM, ee.MSS])
+def test_a_model_with_other_draws_can_be_saved(estimator, tmp_path):
+    res = estimator(probit(probit_data(100), covariance="independent")).with_draws(4).fit()
+    res.save(tmp_path / "fit")
+    assert_allclose(
+        ee.load(tmp_path / "fit").model.score_obs(res.params), res.model.score_obs(res.params)
+    )

@@ -75,3 +75,10 @@ def test_capped_counts_are_reported():
 def test_a_long_panel_is_refused():
     with pytest.raises(ee.DataError, match="panels are too long"):
         ee.MSS(mixed(panel(persons=20, situations=25))).fit()
+
+
+def test_too_many_counts_and_too_few_persons_are_refused():
+    with pytest.raises(ee.SpecificationError, match="limit of 1,000,000,000. Use fewer counts"):
+        ee.MSS(probit(probit_data()), counts=10**9)
+    with pytest.raises(ee.DataError, match="3 persons for 4 parameters"):
+        ee.MSS(mixed(panel(persons=3))).fit()

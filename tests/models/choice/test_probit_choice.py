@@ -145,3 +145,10 @@ def test_a_singular_covariance_is_flagged(monkeypatch):
 def test_separation_is_refused():
     with pytest.raises(ee.SeparationError, match="size"):
         probit(probit_data().assign(size=lambda d: d.chosen * (d.case < 9))).fit()
+
+
+def test_a_set_too_large_for_memory_is_refused():
+    case, alt = np.indices((3, 400)).reshape(2, -1)
+    data = {"case": case, "alt": alt, "chosen": alt == case, "price": np.sin(case * alt)}
+    with pytest.raises(ee.SpecificationError, match="400 alternatives.*limit of 1,000,000,000"):
+        ee.MultinomialProbit.from_formula("chosen ~ price | 0", data, covariance="independent")

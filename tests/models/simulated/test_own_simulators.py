@@ -150,3 +150,53 @@ def test_a_density_may_exceed_one():
 
     res = likelihood(density, y, 256, {"mean": 0.9}, density=True).fit()
     assert res.params["mean"] == pytest.approx(y.mean(), abs=3e-4)
+
+
+def test_as_many_draws_as_rows_hide_no_mistake():
+    def paired(params, data, draws):
+        each = special.expit(params[0] + params[1] * data["x"].to_numpy() + params[2] * draws[:, 0])
+        return stats.binom.pmf(data["wins"].to_numpy()[:, None], 6, each)
+
+    for function, message in [
+        (paired, r"pairs each row.*x\[:, None\]"),
+        (lambda *given: paired(*given).mean(axis=1), "pairs each row"),
+        (lambda *given: probability(*given).T, r"shape \(151, 150\)"),
+        (lambda *given: probability(*given).mean(axis=0), r"shape \(151,\)"),
+    ]:
+        with pytest.raises(ee.SpecificationError, match=message):
+            likelihood(function, draws=150)
+    fixed = likelihood(lambda *given: probability(*given).reshape(150, 150), draws=150)
+    assert fixed.loglike(START) == likelihood(draws=150).loglike(START)
+
+
+def test_too_many_draws_are_refused_before_the_function_sees_them():
+    def never(params, data, draws):
+        pytest.fail("The function was called.")
+
+    with pytest.raises(ee.SpecificationError, match="150 units.*limit of 1,000,000,000"):
+        likelihood(never, draws=10**8)
+    with pytest.raises(ee.SpecificationError, match="limit of 1,000,000,000"):
+        ee.SimulatedMoments(moments, DATA, START, 8, freq_weights=np.full(150, 10**9))
+
+
+@pytest.mark.parametrize("length", [1, 3, 400])
+def test_inputs_of_other_lengths_are_passed_whole(length):
+    data, some = {"rows": DATA, "table": np.ones(length)}, DATA.x > -1
+    model = likelihood(lambda p, d, z: probability(p, d["rows"], z), data, subset=some)
+    assert model.loglike(START) == likelihood(subset=some).loglike(START)
+
+
+def test_clusters_lie_along_the_rows_before_they_are_repeated():
+    # The repeats are as many as the rows, so that their number cannot show a wrong match.
+    data = DATA.assign(f=2 * (DATA.index % 2), town=DATA.index // 4)
+    res = ee.SimulatedMoments(moments, data, START, 4, freq_weights="f").fit()
+    expected = res.with_cov("cluster", groups="town").bse
+    for groups in (data.town[::-1], data.town.to_numpy()):
+        assert_allclose(res.with_cov("cluster", groups=groups).bse, expected)
+
+
+def test_an_lr_test_across_different_draws_warns():
+    small = likelihood(draws=2).fit(constraints="a = 0.5")
+    assert not small.lr_test(likelihood(draws=2).fit()).notes
+    with pytest.warns(ee.SimulationWarning, match="different draws"):
+        assert small.lr_test(likelihood(draws=32).fit()).notes

@@ -59,6 +59,13 @@ class _Piece(NamedTuple):
     hessian: Array
 
 
+def working_size(errors: Errors, offered: int, draws: int) -> int:
+    """Return about how many numbers the Hessian of a case with ``offered`` alternatives holds."""
+    entries = first_entry(offered - 1)
+    tangents = sum(map(first_entry, range(1, offered))) * (draws if offered > 2 else 1)
+    return max(tangents, entries**2, len(errors.rows) * errors.fixed.size)
+
+
 def loglike(
     params: Array,
     attributes: Array,
