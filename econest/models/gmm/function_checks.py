@@ -13,8 +13,8 @@ from econest.base.weighting import Weighting
 from econest.errors import EconestError, IdentificationError, SpecificationError, listing
 from econest.numerics.types import Array
 
-_CHECKPOINTS = (4, 16, 64)
-"""The iterations after which a search is checked for jumps, each at about the cost of one more."""
+_CHECKPOINTS = (8, 32, 128)
+"""The iterations after which a search is checked for jumps; most smooth ones end sooner."""
 
 
 def _moments(model: MomentEstimator, params: Array) -> Array:

@@ -184,9 +184,17 @@ class GMM(MomentEstimator):
         return super()._search(settings, restriction)
 
     def check_solution(self, solution: Solution) -> None:
-        """Refuse moments without variance, if they spoil the next weight or the rank."""
-        if solution.optimization.flat or (self.weighting.steps != 1 and not self.efficient):
+        """Refuse moments without variance at a first step, whose S is to give the next weight."""
+        if self.weighting.steps != 1 and not self.efficient:
             check_varying(self, solution.params)
+
+    def _check_rank(self, fit: Solution) -> None:
+        """Look first for the mistakes that make the moments seem flat."""
+        check_varying(self, fit.params)
+        pinned = np.array(self.param_names)[fit.pinned]
+        if names := [name for name in jumping(self, fit.params) if name not in pinned]:
+            raise SpecificationError(jump_note(names))
+        super()._check_rank(fit)
 
     def estimate(self, settings: Settings, restriction: ParameterFunction | None) -> Solution:
         """Run the steps, and check the user's functions; a bootstrap need not check again."""

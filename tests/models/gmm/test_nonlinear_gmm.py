@@ -236,16 +236,16 @@ def test_a_search_over_jumps_ends_early_unless_a_constraint_holds_them_still():
     x, noise = np.random.default_rng(0).normal(size=(2, 300))
     with pytest.raises(ee.SpecificationError, match="jump as 'a', 'b'") as caught:
         ee.GMM(lambda p, x: (x[:, None] <= p) - [0.5, 0.75], x, {"a": 0.5, "b": 2}).fit()
-    assert len(caught.value.history) <= 5
+    assert len(caught.value.history) <= 9
 
     def threshold(p, data):
         error = data[1] - np.exp(p[0] + p[1] * (data[0] > p[2]))
         return error[:, None] * data[0][:, None] ** np.arange(4)
 
-    model = ee.GMM(threshold, (x, np.exp(x > 0) + noise), {"a": 4, "b": 0, "c": 0}, steps=1)
+    model = ee.GMM(threshold, (x, np.exp(x > 0) + noise), {"a": 9, "b": 0, "c": 0}, steps=1)
     res = model.fit(constraints="c = 0")
     assert res.converged
-    assert res.optimization.iterations > 4
+    assert res.optimization.iterations > 8
 
 
 @pytest.mark.parametrize(
