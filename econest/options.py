@@ -1,4 +1,4 @@
-"""A misspelt keyword gets the list of the valid ones, not Python's bare TypeError."""
+"""Keywords and attributes that are not there get a reason, not Python's bare error."""
 
 from __future__ import annotations
 
@@ -14,6 +14,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 class UnknownOption(SpecificationError, TypeError):
     """A keyword that the function does not take."""
+
+
+class NotOffered(SpecificationError, AttributeError):
+    """A member that other objects of this kind have, and this one cannot."""
 
 
 def option_names(function: Callable[..., Any]) -> list[str]:

@@ -173,6 +173,13 @@ def test_an_object_has_its_attributes(owner):
     assert_has(find(owner), ATTRIBUTES[owner])
 
 
+@pytest.mark.parametrize(("model", "name"), [("MLE", "predict"), ("GMM", "ape"), ("GMM", "aic")])
+def test_what_a_fit_lacks_is_refused_with_a_reason(model, name):
+    assert not hasattr(fit(model), name)
+    with pytest.raises(ee.SpecificationError, match=f"has no {name}, which needs"):
+        getattr(fit(model), name)
+
+
 def test_the_errors_descend_as_documented():
     for error in (ee.DataError, ee.SpecificationError):
         assert issubclass(error, ee.EconestError) and issubclass(error, ValueError)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -30,9 +30,22 @@ from econest.inference.statistic import Test
 from econest.numerics.functions import Affine
 from econest.numerics.types import Array, Seed
 from econest.optimize.history import Optimization
+from econest.options import NotOffered
 
 _EAGER = 400
 """With more parameters than this, a classical covariance is formed only when it is asked for."""
+
+_REASONS = {
+    **dict.fromkeys(
+        ("predict", "get_prediction", "ape"),
+        "which needs a model of one outcome's mean. For a function of the estimates, use delta().",
+    ),
+    "pea": "which needs a model of one outcome's mean. After a choice model, use ape(at=...).",
+    **dict.fromkeys(
+        ("llf", "llnull", "llr", "llr_pvalue", "prsquared", "aic", "bic"),
+        "which needs a likelihood. Compare specifications by wald_test, or by j_test for moments.",
+    ),
+}
 
 Writer = Callable[["Results", "str | os.PathLike[str]"], None]
 
@@ -60,6 +73,13 @@ class Results(Testable):
         title = self.model.title
         self._origin = Origin(request.name, df, model.nobs, converged, title)
         self._heading, self._remarks = title, ()
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if name in _REASONS and not hasattr(type(self), name):
+                raise NotOffered(f"{self.title} has no {name}, {_REASONS[name]}")
+            return object.__getattribute__(self, name)
 
     def announced(self) -> Self:
         """Give the warnings that a user who has just made this fit must see, and return it."""
