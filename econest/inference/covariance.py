@@ -21,7 +21,7 @@ from econest.inference.forms import FORMS
 from econest.inference.meat import Clusters, Kernel
 from econest.inference.resampling import replicate
 from econest.inference.solution import Draw, Estimator, Sandwich, Scorer, Solution
-from econest.numerics.linalg import symmetric, unit_diagonal
+from econest.numerics.linalg import symmetric
 from econest.numerics.types import Array
 
 _FEW_CLUSTERS = 20
@@ -171,7 +171,7 @@ class Request:
         else:
             parts, words = self.sandwich(solution, solution.n_free)
             inner, notes = _combined(solution, parts, self.name)
-            notes += _unsupported(solution, parts)
+            notes += _unsupported(solution, parts, self.clusters)
         notes += few_clusters(self.clusters, solution.n_free) + self.cautions(solution.model)
         for note in notes:
             warn(note, InferenceWarning)
@@ -207,27 +207,32 @@ def _combined(solution: Solution, parts: Sandwich, name: str) -> tuple[Array, tu
     usual = np.abs(inverse) @ np.sqrt(np.abs(parts.meat.diagonal()))
     if not (inner.diagonal() < -1e-12 * usual**2).any():
         return inner, ()
-    scaled, scale = unit_diagonal(inner)
-    values, vectors = np.linalg.eigh(scaled)
-    mended = (vectors * np.maximum(values, 0)) @ vectors.T * scale * scale[:, None]
-    return mended, (
-        "The two-way clustered covariance had negative variances, so its negative eigenvalues were "
-        "set to zero. Consider clustering on the coarser dimension alone.",
+    # Raising the negative eigenvalues would move sound variances too, by an amount that has units.
+    return inner, (
+        "The two-way clustered covariance has negative variances, whose errors are NaN; the rest "
+        "are left as they are. This is usual for the dummies of a way's own clusters. Otherwise "
+        "consider clustering on the coarser way alone.",
     )
 
 
-def _unsupported(solution: Solution, parts: Sandwich) -> tuple[str, ...]:
+def _unsupported(solution: Solution, parts: Sandwich, clusters: Clusters | None) -> tuple[str, ...]:
     """Name the parameters whose scores vanish, as each rests on one row or cluster alone."""
-    if not isinstance(parts.meat, np.ndarray) or solution.basis is not None:
+    record = solution.optimization
+    if not isinstance(parts.meat, np.ndarray) or not record.converged or record.active_bounds:
         return ()
+    meats = [parts.meat]
+    if clusters is not None and len(clusters.names) > 1:
+        model = solution.working
+        meats = [meat for _, meat in clusters.products(model.rows, model.scorer(solution.point))]
+    back = None if solution.basis is None else np.linalg.inv(solution.basis)
+
+    def diagonal(matrix: Array) -> Array:
+        return matrix.diagonal() if back is None else np.asarray((back * (matrix @ back)).sum(0))
+
     with np.errstate(all="ignore"):
-        ratios = parts.meat.diagonal() / parts.bread.diagonal()
-    lonely = (np.abs(ratios) < 1e-11 * ratios.max()) & ~solution.pinned
-    if (
-        not solution.optimization.converged
-        or solution.optimization.active_bounds
-        or not lonely.any()
-    ):
+        ratios = np.array(list(map(diagonal, meats))) / diagonal(parts.bread)
+    lonely = (np.abs(ratios) < 1e-11 * ratios.max()).any(axis=0) & ~solution.pinned
+    if not lonely.any():
         return ()
     return (
         f"{listing(np.array(solution.model.param_names)[lonely])} rest(s) on one row or one "
@@ -243,7 +248,7 @@ def counts_weights(model: Estimator) -> bool:
 def few_clusters(clusters: Clusters | None, n_params: int) -> tuple[str, ...]:
     """Return the caution that goes with few clusters, if there are few."""
     count = 0 if clusters is None else min(clusters.counts)
-    if clusters is None or (count >= _FEW_CLUSTERS and count > n_params):
+    if clusters is None or count >= _FEW_CLUSTERS:
         return ()
     rank = f" Joint tests can have at most {count - 1} restrictions." if count <= n_params else ""
     return (

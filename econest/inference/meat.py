@@ -116,11 +116,11 @@ class Clusters:
         Two partitions are added, less their intersection (Cameron, Gelbach and Miller).
         """
         total: Any = 0.0
-        for sign, (count, product) in zip((1, 1, -1), self._products(rows, scorer), strict=False):
+        for sign, (count, product) in zip((1, 1, -1), self.products(rows, scorer), strict=False):
             total = total + sign * (count / (count - 1) if correct else 1) * product
         return np.asarray(total)
 
-    def _products(self, rows: Rows, scorer: Scorer) -> list[tuple[int, Array]]:
+    def products(self, rows: Rows, scorer: Scorer) -> list[tuple[int, Array]]:
         """Return the count of clusters and their sums' outer product: each way, then crossed."""
         scores = rows.gather(lambda block: block.weighted(scorer(block)))
         ways = [*self.codes, _crossed(*self.codes)] if len(self.codes) == 2 else self.codes
@@ -146,7 +146,8 @@ class PartitionedClusters(Clusters):
         """The number of clusters in each way."""
         return list(self.totals)
 
-    def _products(self, rows: Rows, scorer: Scorer) -> list[tuple[int, Array]]:
+    def products(self, rows: Rows, scorer: Scorer) -> list[tuple[int, Array]]:
+        """Return the same, with each cluster summed over the partitions."""
         return group_products(rows, self.ids, self.totals, lambda b: b.weighted(scorer(b)))
 
 

@@ -57,14 +57,24 @@ def test_the_covariance_does_not_depend_on_the_optimizer(mroz):
     assert_allclose(model.fit(method="bhhh").bse, model.fit(method="bfgs").bse, rtol=1e-6)
 
 
-def test_negative_two_way_variances_are_mended_with_a_warning():
+def test_a_negative_two_way_variance_gives_nan_with_a_warning():
     grid = {"a": np.repeat(np.arange(20), 20), "b": np.tile(np.arange(20), 20)}
     grid["y"] = (grid["a"] + grid["b"]) % 2 + np.random.default_rng(0).normal(0, 0.01, 400)
     with pytest.warns(ee.InferenceWarning, match="negative variances"):
         res = ee.OLS.from_formula("y ~ 1", grid).fit(
             cov_type="cluster", cov_kwds={"groups": ["a", "b"]}
         )
-    assert res.bse.iloc[0] == 0
+    assert np.isnan(res.bse.iloc[0])
+
+
+@pytest.mark.parametrize("employment", ["EMP", "1000 * EMP"])
+def test_two_way_effects_and_clusters_leave_a_slope_as_r_has_it(employment):
+    formula = f"np.log(GSP) ~ np.log({employment}) + UNEMP + C(STATE) + C(YR)"
+    res = ee.OLS.from_formula(formula, ee.datasets.load("munnell")).fit()
+    with pytest.warns(ee.InferenceWarning) as caught:
+        errors = res.with_cov("cluster", groups=["STATE", "YR"]).bse
+    assert any("rest(s) on one row or one cluster" in str(each.message) for each in caught)
+    assert_allclose(errors.iloc[-2:], R["munnell.two_way"], rtol=1e-7)
 
 
 @pytest.mark.parametrize(

@@ -28,11 +28,15 @@ tests <- function(link) {
   c(anova(small, fit(link), test = "LRT")$Deviance[2], anova(small, fit(link), test = "Rao")$Rao[2])
 }
 lpm <- lm(as.formula(paste("inlf ~", right)), d)
+states <- read.csv(Sys.glob("datasets/munnell.csv*"))
+panel <- lm(log(GSP) ~ log(EMP) + UNEMP + factor(STATE) + factor(YR), states)
+two_way <- vcovCL(panel, states[c("STATE", "YR")], type = "HC1", multi0 = FALSE)
 out <- c(
   logit = robust(fit("logit")), lpm = robust(lpm),
   list(
     probit.expected = errors(vcov(fit("probit"))), probit.opg = errors(vcovOPG(fit("probit"))),
     logit.tests = tests("logit"), probit.tests = tests("probit"),
+    munnell.two_way = errors(two_way[2:3, 2:3]),
     lpm.andrews = sapply(c("Bartlett", "Parzen", "Quadratic Spectral"), andrews, m = lpm)
   )
 )
