@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -77,7 +79,8 @@ class ResponseResults(PredictingResults):
         by : column name, Series or array, optional
             Average within each group.
         elasticity : bool, default False
-            Give ∂log(mean)/∂log(x); a discrete change is then in the log of the mean.
+            Give ∂log(mean)/∂log(x); a discrete change is then in the log of the mean. An outcome
+            written as ``np.log(y)`` is not logged again, so the elasticities are those of y.
         se : {"delta", "unconditional", "bootstrap"}
             ``"delta"`` holds the regressors fixed. The others count their sampling too, and follow
             the clusters or serial correlation of the fit's covariance.
@@ -138,6 +141,8 @@ class ResponseResults(PredictingResults):
         se: str,
         scheme: Scheme | None,
     ) -> Estimates:
+        if elasticity:
+            plan, notes = self._of_level(plan, notes)
         values, jacobian = self._evaluated(plan, rows)
         what = "elasticities" if elasticity else "partial effects"
         where = (
@@ -164,6 +169,22 @@ class ResponseResults(PredictingResults):
             covariance = self._unconditional(plan, rows, values, jacobian)
             origin = replace(origin, cov_type="unconditional")
         return Estimates(values, plan.labels, covariance, origin, heading=heading, notes=notes)
+
+    @property
+    def _logged(self) -> str | None:
+        """What the mean is the natural log of, if the formula says so."""
+        found = re.fullmatch(r"(?:np\.|numpy\.)?(?:log|ln)\((.*)\)", self.model.endog_names)
+        whole = found and min(accumulate((c == "(") - (c == ")") for c in f" {found[1]}")) == 0
+        return found[1] if found and whole else None
+
+    def _of_level(self, plan: Plan, notes: list[str]) -> tuple[Plan, list[str]]:
+        """Return a plan of elasticities in which a mean that is a log is not logged again."""
+        if self._logged is None:
+            return plan, notes
+        effects = [replace(effect, logs=False) for effect in plan.effects]
+        notes = [note.replace("the log of the mean", "the log") for note in notes]
+        note = f"The outcome is a log, so these are elasticities of {self._logged} itself."
+        return replace(plan, effects=effects), [note, *notes]
 
     def _evaluated(self, plan: Plan, rows: Rows) -> tuple[Array, Array]:
         values, jacobian = plan.evaluate(partial(self.model.surface, self._values), rows)

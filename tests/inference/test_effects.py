@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import econest as ee
+from tests.cases.nonlinear import firms
 
 
 @pytest.fixture
@@ -235,3 +236,14 @@ def test_the_band_of_a_plot_is_the_interval_of_the_prediction(mroz, model):
     expected = res.get_prediction({"exper": [45]}).conf_int().iloc[0]
     assert_allclose([y[x == 45].min(), y[x == 45].max()], expected, rtol=1e-9)
     ax.figure.clear()
+
+
+def test_a_logged_outcome_is_not_logged_again():
+    states = ee.datasets.load("munnell")
+    res = ee.OLS.from_formula("np.log(GSP) ~ np.log(EMP)", states).fit()
+    for effects in (res.ape(elasticity=True), res.pea(elasticity=True)):
+        assert_allclose([effects.params, effects.bse], [res.params[1:], res.bse[1:]], rtol=1e-10)
+        assert "elasticities of GSP itself" in effects.summary().notes[0]
+    # A CES with multiplicative errors fits the log, but predicts the level.
+    ces = ee.CES.from_formula("q ~ k + l", firms(), errors="multiplicative").fit()
+    assert ces.ape(elasticity=True).params.sum() == pytest.approx(1)

@@ -35,6 +35,11 @@ class CESResults(LeastSquaresResults):
         values = self.model.all_shares(self._values)
         return self._derived(values, names, slopes, "Distribution parameters")
 
+    @property
+    def _logged(self) -> str | None:
+        # Multiplicative errors fit the log, but the predictions are in the output's own units.
+        return None if self.model.errors == "multiplicative" else super()._logged
+
     def _warnings(self) -> list[str]:
         found = super()._warnings()
         last, name = self.model.all_shares(self._values)[-1], self.model.sample.names()[-1]
