@@ -21,9 +21,9 @@ from econest.errors import (
 )
 from econest.inference.covariance import Covariance
 from econest.inference.frozen import Frozen
-from econest.inference.hypotheses import Hypothesis, read_functions, read_hypothesis
-from econest.inference.statistic import Test, critical_value, two_sided
-from econest.numerics.functions import ParameterFunction
+from econest.inference.hypotheses import Hypothesis, read_functions, read_hypothesis, terms_of
+from econest.inference.statistic import TermTests, Test, critical_value, two_sided
+from econest.numerics.functions import Affine, ParameterFunction
 from econest.numerics.linalg import Cholesky, finite_rows, unit_diagonal
 from econest.numerics.manifold import check_independent
 from econest.numerics.types import Array
@@ -254,9 +254,10 @@ class Estimates(Frozen, Displayed):
         Parameters
         ----------
         hypothesis : str, list of str, (R, r), dict or callable
-            Equations such as ``"educ = 0, age = kids"`` or ``"educ / exper = 1"``; the linear
-            restrictions R θ = r; values by name; or a function of the parameter array that is
-            zero under the null.
+            Equations such as ``"educ = 0, age = kids"`` or ``"educ / exper = 1"``; whole terms,
+            such as ``"C(year)"``, all of whose coefficients are zero; the linear restrictions
+            R θ = r; values by name; or a function of the parameter array that is zero under the
+            null.
         use_f : bool, default False
             Return `f_test` instead.
         scalar : True
@@ -267,6 +268,17 @@ class Estimates(Frozen, Displayed):
             return self.f_test(hypothesis)
         restriction = self._restriction(hypothesis)
         return replace(self._wald(restriction), notes=self._cautions(restriction))
+
+    def wald_test_terms(self) -> TermTests:
+        """Test each term as a whole: that all the coefficients of a factor or a spline are zero."""
+        fixed = set(self._index[self._errors == 0])
+        terms = {term: set(own) - fixed for term, own in terms_of(self._names).items()}
+        tests = {
+            term: self.wald_test(Affine.fixing(self._names, sorted(free)))
+            for term, free in terms.items()
+            if free
+        }
+        return TermTests(tests)
 
     def _wald(self, restriction: ParameterFunction) -> Test:
         values, jacobian = restriction(self._values)

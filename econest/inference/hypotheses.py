@@ -22,6 +22,9 @@ Hypothesis: TypeAlias = (
 """Equations as text, a list of them, a pair (R, r), fixed values by name, or a function."""
 
 
+_LEVEL = re.compile(r"\[.*?\](?=:|$)", re.DOTALL)
+
+
 class Written(ParameterFunction):
     """One nonlinear expression in the parameters, with exact derivatives."""
 
@@ -38,6 +41,20 @@ class Written(ParameterFunction):
         second = self.expression.evaluate(params, order=2)[2]
         assert second is not None
         return np.asarray(weights[0] * second.contract(None))
+
+
+def terms_of(names: Sequence[str]) -> dict[str, list[str]]:
+    """Group names by term: ``C(g)[T.a]:x`` and ``C(g)[T.b]:x`` are the columns of ``C(g):x``."""
+    terms: dict[str, list[str]] = {}
+    for name in names:
+        term, depth, at = "", 0, 0
+        while at < len(name):
+            level = _LEVEL.match(name, at) if depth == 0 else None
+            if level is None:
+                term, depth = term + name[at], depth + (name[at] == "(") - (name[at] == ")")
+            at = level.end() if level else at + 1
+        terms.setdefault(term, []).append(name)
+    return terms
 
 
 def _tight(text: str) -> str:
@@ -160,8 +177,15 @@ def read_hypothesis(hypothesis: Any, names: Sequence[str], at: Array) -> Paramet
         hypothesis = [f"`{name}` = {value}" for name, value in hypothesis.items()]
     texts = [hypothesis] if isinstance(hypothesis, str) else hypothesis
     if isinstance(texts, list | tuple | pd.Index) and all(isinstance(t, str) for t in texts):
-        known = _Names(names)
-        parts = [function for text in texts for function in _equations(text, known)]
+        known, terms = _Names(names), {_tight(term): own for term, own in terms_of(names).items()}
+
+        def read(text: str) -> list[ParameterFunction]:
+            pieces = [re.sub("=0$", "", _tight(piece)) for piece in split_top_level(text, ",")]
+            if all(piece in terms for piece in pieces) and not set(pieces) <= set(known.known):
+                return [Affine.fixing(names, terms[piece]) for piece in pieces]
+            return _equations(text, known)
+
+        parts = [function for text in texts for function in read(text)]
         if not parts:
             raise SpecificationError("The hypothesis is empty. Write equations, as in 'x1 = 0'.")
         return parts[0] if len(parts) == 1 else Stacked(parts)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -120,10 +121,47 @@ class Trinity(Displayed):
 
     def summary_frame(self) -> pd.DataFrame:
         """Return a row for each test."""
-        return pd.concat([test.summary_frame() for test in (self.wald, self.lm, self.lr)])
+        return _rows((self.wald, self.lm, self.lr))
 
     def summary(self) -> Summary:
         """Return the three tests as one table."""
-        notes = dict.fromkeys(note for test in (self.wald, self.lm, self.lr) for note in test.notes)
+        notes = _notes((self.wald, self.lm, self.lr))
         table = Table.from_frame(self.summary_frame())
-        return Summary(f"Tests of H0: {self.wald.null}", {}, [table], list(notes))
+        return Summary(f"Tests of H0: {self.wald.null}", {}, [table], notes)
+
+
+@dataclass(frozen=True, repr=False)
+class TermTests(Displayed):
+    """The Wald test of each term of a model.
+
+    Attributes
+    ----------
+    tests : dict of str to Test
+    """
+
+    tests: dict[str, Test]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The tests under statsmodels' names: ``statistic``, ``pvalue`` and ``df_constraint``."""
+        rows = [(test.statistic, test.pvalue, test.df) for test in self.tests.values()]
+        return pd.DataFrame(rows, list(self.tests), ["statistic", "pvalue", "df_constraint"])
+
+    def summary_frame(self) -> pd.DataFrame:
+        """Return a row for each term."""
+        return _rows(self.tests.values()).set_axis(list(self.tests))
+
+    def summary(self) -> Summary:
+        """Return the tests as one table."""
+        table = Table.from_frame(self.summary_frame())
+        return Summary(
+            "Wald tests that each term is zero", {}, [table], _notes(self.tests.values())
+        )
+
+
+def _rows(tests: Iterable[Test]) -> pd.DataFrame:
+    return pd.concat([test.summary_frame() for test in tests])
+
+
+def _notes(tests: Iterable[Test]) -> list[str]:
+    return list(dict.fromkeys(note for test in tests for note in test.notes))

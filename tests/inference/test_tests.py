@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd  # noqa: F401 (the formulas name it)
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -306,3 +307,17 @@ def test_the_normal_regression_has_the_textbook_trinity(mroz):
 def test_a_level_given_for_alpha_warns(probit):
     with pytest.warns(ee.InferenceWarning, match="pass alpha=0.05"):
         probit.conf_int(0.95)
+
+
+def test_a_term_stands_for_all_its_coefficients(mroz):
+    import statsmodels.formula.api as smf
+
+    formula = "inlf ~ pd.cut(age, [20, 40, 50, 70]) * educ + bs(exper, 4) + C(city)"
+    res = ee.Logit.from_formula(formula, mroz).fit()
+    expected = smf.logit(formula, mroz).fit(disp=0).wald_test_terms(scalar=True).table
+    found = res.wald_test_terms().table
+    assert list(found.index) == list(expected.index)
+    assert_allclose(found, expected.astype(float), rtol=1e-6)
+    smaller = ee.Logit.from_formula(formula.split(" + bs")[0], mroz).fit()
+    test = res.lr_test("bs(exper,4), C(city) = 0")
+    assert (test.df, test.statistic) == (5, pytest.approx(2 * (res.llf - smaller.llf)))
