@@ -101,12 +101,12 @@ def held_warnings() -> Iterator[list[EconestWarning]]:
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Quote items for a message, cutting a long list short."""
-    shown = [repr(_plain(item)) for item in items]
+    shown = [repr(plain_label(item)) for item in items]
     rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + rest
 
 
-def _plain(item: Any) -> object:
+def plain_label(item: Any) -> object:
     """Return a NumPy number as Python's, and a date or a period as the text that users see."""
     if hasattr(item, "year"):
         return str(item).removesuffix(" 00:00:00")

@@ -14,6 +14,8 @@ from econest.errors import DataError, row_labels, suggest
 from econest.numerics.partitions import refuse_dask
 from econest.numerics.types import Array
 
+SAVED = "econest.saved"
+"""The key in ``attrs`` that marks a frame as the columns kept in a saved file."""
 PANDAS = (pd.Series, pd.DataFrame)
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
@@ -109,6 +111,11 @@ def unknown_column(frame: pd.DataFrame, name: object, role: str = "") -> DataErr
     top = frame.head(10).reset_index().astype(str).to_numpy()
     if any(wanted == part.strip() for cell in top.flat for part in str(cell).split(";")):
         return DataError(f"{opening} It stands in the first rows, so {LOWER_HEADER}")
+    if frame.attrs.get(SAVED):
+        return DataError(
+            f"{opening} A saved fit keeps only the columns that it used: pass the whole frame, as "
+            f"in ee.load(path, data=df). {suggest(name, names)}"
+        )
     padded = any(column != wanted and column.strip() == wanted for column in names)
     trim = " Trim the names with df.columns = df.columns.str.strip()." if padded else ""
     return DataError(f"{opening} {suggest(name, names)}{trim}")

@@ -13,7 +13,7 @@ import pandas as pd
 from econest.base.estimator import ExtremumEstimator
 from econest.base.results import Results
 from econest.data.expression import Expression
-from econest.data.frames import align, is_frame, snapshot
+from econest.data.frames import SAVED, align, is_frame, snapshot
 from econest.data.portable import UserFunction
 from econest.data.scope import sealed
 from econest.draws import Draws
@@ -208,8 +208,11 @@ class FitReader(Reader):
             raise SpecificationError(f"functions must give a model's class for {list(named)}.")
         if not getattr(getattr(cls, fields["constructor"]), "is_constructor", False):
             raise TypeError("the model's constructor is not one")
-        if self.data is not None and isinstance(arguments.get("data"), pd.DataFrame):
-            arguments["data"], self.joined = _joined(arguments["data"], self.data), True
+        if isinstance(arguments.get("data"), pd.DataFrame):
+            if self.data is None:
+                arguments["data"].attrs[SAVED] = True
+            else:
+                arguments["data"], self.joined = _joined(arguments["data"], self.data), True
         make = cls if fields["constructor"] == "__init__" else getattr(cls, fields["constructor"])
         with sealed(self.decode(fields["names"]), trusted=False):
             model: ExtremumEstimator = make(**arguments)

@@ -250,3 +250,9 @@ def test_a_failed_save_leaves_the_old_file(saved, mroz, monkeypatch):
         ee.OLS.from_formula("inlf ~ age", mroz).fit().save(saved)
     assert saved.read_bytes() == before
     assert list(saved.parent.iterdir()) == [saved]
+
+
+def test_a_column_that_was_not_saved_points_to_data(mroz, tmp_path):
+    ee.Probit.from_formula("inlf ~ educ", mroz).fit().save(tmp_path / "fit")
+    with pytest.raises(ee.DataError, match=r"ee.load\(path, data=df\)"):
+        ee.load(tmp_path / "fit").with_cov("cluster", groups="age")

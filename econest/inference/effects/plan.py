@@ -18,6 +18,7 @@ from econest.errors import (
     SpecificationError,
     check_choice,
     listing,
+    plain_label,
     warn,
 )
 from econest.inference.effects.kinds import Average, Change, Effect, Response, Slope
@@ -36,7 +37,7 @@ def read_by(
     if len(labels) > 1000:
         raise DataError(f"by has {len(labels):,} groups, above the limit of 1,000. Bin it.")
     name = by if isinstance(by, str) else getattr(by, "name", None) or "group"
-    return codes, [f"{name}={label}" for label in labels]
+    return codes, [f"{name}={plain_label(label)}" for label in labels]
 
 
 def choose_effects(

@@ -29,11 +29,14 @@ class HitRates(Displayed):
     ----------
     threshold : float
     counts : tuple
-        ((N00, N01), (N10, N11)): by actual outcome, then predicted. Weighted if the fit was.
+        ((N00, N01), (N10, N11)): by actual outcome, then predicted.
+    weighted : bool
+        Whether they are sums of the fit's weights.
     """
 
     threshold: float
     counts: tuple[tuple[float, float], tuple[float, float]]
+    weighted: bool = False
 
     @property
     def q0(self) -> float:
@@ -66,9 +69,9 @@ class HitRates(Displayed):
             columns=["predicted 0", "predicted 1"],
         )
         frame["correct"] = [f"{rate:.1%}" for rate in (self.q0, self.q1, self.q)]
-        return Summary(
-            f"Hit rates at a threshold of {self.threshold:.4g}", {}, [Table.from_frame(frame)]
-        )
+        title = f"Hit rates at a threshold of {self.threshold:.4g}"
+        notes = ["The counts are sums of weights."] * self.weighted
+        return Summary(title, {}, [Table.from_frame(frame)], notes)
 
 
 class BinaryMeasures(ResponseResults):
@@ -114,7 +117,7 @@ class BinaryMeasures(ResponseResults):
                 f"threshold must be from 0 to 1, or 'mean', not {threshold!r}."
             )
         zeros, ones = self._counts(np.array([float(level)]))[0].tolist()
-        return HitRates(float(level), (tuple(zeros), tuple(ones)))
+        return HitRates(float(level), (tuple(zeros), tuple(ones)), self.model.rows.weighted)
 
     def pred_table(self, threshold: float = 0.5) -> Array:
         """Return the counts of `hit_rates` as an array, as statsmodels does."""
