@@ -301,9 +301,9 @@ class MomentResults(Results):
             facts.update({f"J, {test.distribution}": test.statistic, "Prob > J": test.pvalue})
         return facts
 
-    def _notes(self) -> list[str]:
+    def _caveats(self) -> list[str]:
         tested = self.converged and len(self.model.moment_names) > self._solution.n_free
-        return [*super()._notes(), *(self._doubts("J") if tested else ())]
+        return [*super()._caveats(), *(self._doubts("J") if tested else ())]
 
 
 def _announced(test: Test) -> Test:

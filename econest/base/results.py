@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -24,6 +25,7 @@ from econest.errors import (
 from econest.inference.bootstrap import Bootstrap
 from econest.inference.covariance import Covariance, Request
 from econest.inference.estimates import Estimates, Origin
+from econest.inference.meat import Clusters
 from econest.inference.resampling import Scheme
 from econest.inference.solution import Draw, Solution
 from econest.inference.statistic import Test
@@ -31,6 +33,7 @@ from econest.numerics.functions import Affine
 from econest.numerics.types import Array, Seed
 from econest.optimize.history import Optimization
 from econest.options import NotOffered
+from econest.report import Context
 
 _EAGER = 400
 """With more parameters than this, a classical covariance is formed only when it is asked for."""
@@ -71,7 +74,8 @@ class Results(Testable):
         df = self._df_denom if student else None
         converged = solution.optimization.converged
         title = self.model.title
-        self._origin = Origin(request.name, df, model.nobs, converged, title)
+        context = Context(self.model.endog_names, _counted(request.clusters), self._imposed())
+        self._origin = Origin(request.name, df, model.nobs, converged, title, context)
         self._heading, self._remarks = title, ()
 
     if not TYPE_CHECKING:
@@ -138,12 +142,6 @@ class Results(Testable):
     def avar(self) -> pd.DataFrame:
         """The variance of √n (estimate − truth): ``nobs * cov_params()``."""
         return self.nobs * self.cov_params()
-
-    @property
-    def statistics(self) -> dict[str, float]:
-        """The figures that `econest.compare` puts under its column."""
-        clusters = self._request.clusters
-        return {"nobs": self.nobs, **({"clusters": min(clusters.counts)} if clusters else {})}
 
     def with_cov(
         self,
@@ -243,8 +241,10 @@ class Results(Testable):
                 "statistic must be a function of the results, such as lambda r: r.ape().params."
             )
         names, heading = list(map(str, found.index)), f"{self.title}: bootstrap"
+        context = replace(self._origin.context, clusters=_counted(scheme.clusters))
+        origin = replace(self._origin, context=context)
         return Bootstrap(
-            self._checked, scheme, function, found.to_numpy(), names, self._origin, heading=heading
+            self._checked, scheme, function, found.to_numpy(), names, origin, heading=heading
         )
 
     def _scheme(
@@ -333,11 +333,19 @@ class Results(Testable):
 
     def _notes(self) -> list[str]:
         notes = [] if self.converged else [f"NOT CONVERGED. {self.optimization.message}"]
+        return [*notes, *self._imposed(), *self.model.sample.notes(), *self._caveats()]
+
+    def _imposed(self) -> tuple[str, ...]:
+        """Return the notes on constraints and weights, which also hold for derived estimates."""
+        notes = []
         if self._solution.restriction is not None:
             notes.append(f"Constraints: {', '.join(self._solution.restriction.labels)}.")
         if self.model.rows.weighted:
             notes.append("Each observation's objective is weighted.")
-        return [*notes, *self.model.sample.notes(), *self._warnings(), *self._covariance.notes]
+        return tuple(notes)
+
+    def _caveats(self) -> list[str]:
+        return [*self._warnings(), *super()._caveats()]
 
     def _unpinned(self, names: Iterable[str]) -> list[str]:
         """Return those of some parameters that the constraints leave free to move."""
@@ -353,6 +361,10 @@ class Results(Testable):
             return self._wald(Affine.fixing(self._names, free))
         except SpecificationError:
             return None
+
+
+def _counted(clusters: Clusters | None) -> tuple[tuple[str, int], ...]:
+    return () if clusters is None else tuple(zip(clusters.names, clusters.counts, strict=True))
 
 
 def _as_series(value: Any) -> pd.Series:

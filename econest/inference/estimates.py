@@ -27,7 +27,7 @@ from econest.numerics.functions import Affine, ParameterFunction
 from econest.numerics.linalg import Cholesky, finite_rows, unit_diagonal
 from econest.numerics.manifold import check_independent
 from econest.numerics.types import Array
-from econest.report import Displayed, Summary, Table, coefficient_table, plots
+from econest.report import Context, Displayed, Summary, Table, coefficient_table, plots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,6 +45,7 @@ class Origin:
     nobs: int
     converged: bool
     fit: str
+    context: Context = Context()  # noqa: RUF009 (it is frozen)
 
 
 class Estimates(Frozen, Displayed):
@@ -135,7 +136,18 @@ class Estimates(Frozen, Displayed):
     @property
     def statistics(self) -> dict[str, float]:
         """The figures that `econest.compare` puts under its column."""
-        return {"nobs": self.nobs}
+        counts = [count for _, count in self._origin.context.clusters]
+        return {"nobs": self.nobs, **({"clusters": min(counts)} if counts else {})}
+
+    @property
+    def context(self) -> Context:
+        """The outcome, clusters and caveats that `econest.compare` shows with its column."""
+        inherited = self._origin.context
+        return replace(inherited, caveats=(*inherited.caveats, *self._caveats()))
+
+    def _caveats(self) -> list[str]:
+        """Return the notes that cast doubt on the numbers, and so go wherever those are shown."""
+        return list(self._covariance.notes)
 
     @property
     def index_scale(self) -> tuple[float, Collection[str]] | None:
@@ -169,9 +181,13 @@ class Estimates(Frozen, Displayed):
         }
         return pd.DataFrame(columns, index=self._index.copy())
 
-    def summary(self, alpha: float = 0.05) -> Summary:
-        """Return a page that prints, shows in a notebook, and exports to LaTeX, HTML or CSV."""
-        return Summary(self._heading, self._facts(), self._tables(alpha), self._notes())
+    def summary(self, alpha: float = 0.05, *, title: str | None = None) -> Summary:
+        """Return a page that prints, shows in a notebook, and exports to LaTeX, HTML or CSV.
+
+        Its intervals are of level ``1 - alpha``, and ``title`` replaces its heading.
+        """
+        heading = self._heading if title is None else title
+        return Summary(heading, self._facts(), self._tables(alpha), self._notes())
 
     def _facts(self) -> dict[str, object]:
         return {"Observations": self.nobs, "Covariance": self._covariance.words}
@@ -181,7 +197,7 @@ class Estimates(Frozen, Displayed):
 
     def _notes(self) -> list[str]:
         failed = [] if self.converged else ["NOT CONVERGED: the fit behind these is no optimum."]
-        return [*failed, *self._remarks, *self._covariance.notes]
+        return [*failed, *self._remarks, *self._caveats()]
 
     def plot(
         self,

@@ -1,5 +1,6 @@
 """Tables and plots of plain values."""
 
+from econest.report.comparable import Context
 from econest.report.comparison import Comparison, compare
 from econest.report.numbers import format_number
 from econest.report.summary import Displayed, Summary
@@ -7,6 +8,7 @@ from econest.report.table import Table, coefficient_table
 
 __all__ = [
     "Comparison",
+    "Context",
     "Displayed",
     "Summary",
     "Table",

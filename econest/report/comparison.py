@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from numbers import Integral
-from typing import Any, Protocol
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -19,69 +18,22 @@ from econest.errors import (
     suggest,
 )
 from econest.options import lists_options
+from econest.report.comparable import Comparable, Context, context_of
 from econest.report.layout import Cell
-from econest.report.numbers import decimals_for, format_fixed, is_moderate
+from econest.report.rows import (
+    STATISTICS,
+    number_cell,
+    outcome_rows,
+    own_rows,
+    statistic_rows,
+    word_cell,
+)
 from econest.report.summary import Displayed, Summary
-from econest.report.table import Table, is_number, label
+from econest.report.table import Table, label
+from econest.report.terms import matches
 
 _DENSITIES = {"probit": 1 / math.sqrt(2 * math.pi), "logit": 0.25, "lpm": 1.0}
 _STARS = (0.1, 0.05, 0.01)
-_COUNTS = ("nobs", "clusters")
-_STATISTICS = {
-    "nobs": "Observations",
-    "clusters": "Clusters",
-    "llf": "Log-likelihood",
-    "prsquared": "Pseudo R²",
-    "rsquared": "R²",
-    "rsquared_adj": "Adjusted R²",
-    "fvalue": "F statistic",
-    "f_pvalue": "p-value of F",
-    "llr": "LR statistic",
-    "llr_pvalue": "p-value of LR",
-    "df_model": "Model degrees of freedom",
-    "df_resid": "Residual degrees of freedom",
-    "ssr": "Sum of squared residuals",
-    "aic": "AIC",
-    "bic": "BIC",
-    "j": "J statistic",
-    "j_pvalue": "p-value of J",
-}
-
-
-class Comparable(Protocol):
-    """What :func:`compare` reads from a fit."""
-
-    @property
-    def params(self) -> pd.Series:
-        """The estimates."""
-
-    @property
-    def bse(self) -> pd.Series:
-        """Their standard errors."""
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Their p-values."""
-
-    @property
-    def statistics(self) -> Mapping[str, float]:
-        """Numbers for the foot of the table."""
-
-    @property
-    def cov_type(self) -> str:
-        """The kind of standard errors."""
-
-    @property
-    def title(self) -> str:
-        """The column's default heading."""
-
-    @property
-    def converged(self) -> bool:
-        """Whether the estimates are an optimum."""
-
-    @property
-    def index_scale(self) -> tuple[float, Collection[str]] | None:
-        """For a binary model, the slope of its link at zero and the names of its slopes."""
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -113,9 +65,22 @@ class Comparison(Displayed):
         """Return HTML."""
         return self._page.as_html()
 
-    def as_latex(self) -> str:
-        r"""Return LaTeX for the body of a document that has ``\usepackage{booktabs}``."""
-        return self._page.as_latex()
+    @lists_options
+    def as_latex(
+        self, *, caption: str | None = None, label: str | None = None, bare: bool = False
+    ) -> str:
+        r"""Return LaTeX for the body of a document that has ``\usepackage{booktabs}``.
+
+        Parameters
+        ----------
+        caption : str, optional
+            Put the table in a ``table`` float with this caption, which is text, not LaTeX.
+        label : str, optional
+            The key by which to ``\ref`` the float.
+        bare : bool, default False
+            Give the ``tabular`` without the notes.
+        """
+        return self._page.as_latex(caption=caption, label=label, bare=bare)
 
     def as_markdown(self) -> str:
         """Return Markdown, with a pipe table."""
@@ -138,9 +103,14 @@ def compare(
     stats: str | Sequence[str] | None = None,
     labels: Mapping[str, str] | None = None,
     keep: str | Sequence[str] | None = None,
+    drop: str | Sequence[str] | None = None,
+    rows: Mapping[str, Sequence[object] | Mapping[str, object]] | None = None,
     digits: int = 3,
 ) -> Comparison:
     """Put several fits, or their partial effects, side by side.
+
+    The notes give each fit's caveats, such as weak instruments or few clusters, with the columns
+    that they concern. If the outcomes differ, a row names them.
 
     Parameters
     ----------
@@ -158,12 +128,20 @@ def compare(
     stats : list of str, optional
         The statistics at the foot, from ``nobs``, ``clusters``, ``llf``, ``prsquared``,
         ``rsquared``, ``rsquared_adj``, ``fvalue``, ``f_pvalue``, ``llr``, ``llr_pvalue``,
-        ``df_model``, ``df_resid``, ``ssr``, ``aic``, ``bic``, ``j`` and ``j_pvalue``. A fit that
-        lacks one gets a blank. By default, the main ones of each fit.
+        ``df_model``, ``df_resid``, ``ssr``, ``aic``, ``bic``, ``j``, ``j_pvalue`` and
+        ``first_stage_f`` (the joint F of ``first_stage()``). A fit that lacks one gets a blank. By
+        default, the main ones of each fit.
     labels : dict, optional
-        Text to show in place of the name of a term or a statistic.
+        Text to show in place of the name of a term, an outcome or a statistic. The label of a
+        factor is followed by each level.
     keep : list of str, optional
-        The terms to show, in order. By default, all.
+        The terms to show, in order. By default, all. Name a row, as it is printed or as it is typed
+        in the formula, or a whole term: ``"C(year)"``, ``"region"`` or ``"region:educ"``.
+    drop : list of str, optional
+        The terms to leave out, named in the same way.
+    rows : dict, optional
+        Rows of your own, above the statistics, such as ``{"Year effects": ["Yes", "No"]}``. Each
+        is a list with an entry for every column, or a dict by heading.
     digits : int, default 3
         Decimals to show. Small numbers get more, to keep this many significant digits, and
         large ones fewer.
@@ -183,35 +161,39 @@ def compare(
     known = _union(column.index for column in columns.values())
     every_term = _union(map(label, fit.params.index) for fit in fits.values())
     usual = _union(fit.statistics for fit in fits.values())
-    available = _union([_STATISTICS, usual])
-    terms = known if keep is None else _select("keep", keep, known)
-    keys = _select(
-        "stats", [k for k in available if k in usual] if stats is None else stats, available
-    )
-    if not isinstance(labels, Mapping | None):
-        raise SpecificationError("labels must be a dict from a name to the text to show for it.")
-    _select("labels", list(labels or {}), every_term + available)
+    available = _union([STATISTICS, usual])
+    contexts = {heading: context_of(fit) for heading, fit in fits.items()}
+    outcomes = [context.outcome for context in contexts.values() if context.outcome]
+    kept = known if keep is None else _terms("keep", keep, known)
+    dropped = [] if drop is None else _terms("drop", drop, every_term)
+    terms = [term for term in kept if term not in dropped]
+    keys = [k for k in available if k in usual] if stats is None else _statistics(stats, available)
+    texts = _read_labels(labels, every_term, available + outcomes)
 
     params, bse, pvalues = (
         pd.DataFrame({head: column[part].reindex(terms) for head, column in columns.items()})
         for part in ("params", "bse", "pvalues")
     )
-    header = [_words(heading) for heading in fits]
-    page, sheet = [[Cell(), *header]], [[Cell("term"), Cell("statistic"), *header]]
+    header, above = [word_cell(heading) for heading in fits], outcome_rows(contexts, texts)
+    page, sheet = [[Cell(), *header], *above], [[Cell("term"), Cell("statistic"), *header]]
     for term in terms:
-        name = Cell(label((labels or {}).get(term, term)))
+        name = Cell(texts.get(term, term))
         marks = ["*" * sum(p < level for level in levels) for p in pvalues.loc[term]]
         pairs = zip(params.loc[term], marks, strict=True)
-        page.append([name, *(_cell(x, digits, "{}" + mark) for x, mark in pairs)])
-        page.append([Cell(), *(_cell(x, digits, "({})") for x in bse.loc[term])])
+        page.append([name, *(number_cell(x, digits, "{}" + mark) for x, mark in pairs)])
+        page.append([Cell(), *(number_cell(x, digits, "({})") for x in bse.loc[term])])
         for part, frame in [("coef", params), ("std err", bse), ("p-value", pvalues)]:
             sheet.append([name, Cell(part), *(Cell(value=x) for x in frame.loc[term])])
-    rules = (1, len(page))
-    foot = _foot(fits.values(), keys, labels or {}, digits, asked=stats is not None)
+    rules = (1 + len(above), len(page))
+    foot = own_rows(rows, list(fits), digits)
+    foot += statistic_rows(
+        fits.values(), contexts.values(), keys, texts, digits, asked=stats is not None
+    )
     page += foot
-    sheet += [[name, Cell(), *cells] for name, *cells in foot]
+    sheet += [[name, Cell(), *cells] for name, *cells in above + foot]
 
-    cautions = _cautions(fits, rescale, [term for term in every_term if term not in known])
+    left_out = [term for term in every_term if term not in known]
+    cautions = [*_cautions(fits, rescale, left_out), *_caveats(contexts)]
     return Comparison(
         params,
         bse,
@@ -275,61 +257,50 @@ def _union(groups: Iterable[Iterable[str]]) -> list[str]:
     return list(dict.fromkeys(name for group in groups for name in group))
 
 
-def _select(option: str, wanted: Any, known: list[str]) -> list[str]:
+def _listed(wanted: Any) -> list[Any]:
     several = isinstance(wanted, Iterable) and not isinstance(wanted, str)
-    names = _union([wanted]) if several else [wanted]
+    return list(wanted) if several else [wanted]
+
+
+def _not_in_table(option: str, name: object, known: list[str]) -> SpecificationError:
+    return SpecificationError(
+        f"{option} names {name!r}, which is not in the table. {suggest(name, known)}"
+    )
+
+
+def _statistics(wanted: Any, known: list[str]) -> list[str]:
+    names = _listed(wanted)
     for name in names:
         if name not in known:
-            raise SpecificationError(
-                f"{option} names {name!r}, which is not in the table. {suggest(name, known)}"
-            )
-    return names
+            raise _not_in_table("stats", name, known)
+    return _union([names])
 
 
-def _words(value: object) -> Cell:
-    return Cell(label(value), centred=True)
+def _terms(option: str, wanted: Any, known: list[str]) -> list[str]:
+    """Return the rows meant by some names, factors or terms, in the order asked for."""
+    groups = []
+    for name in _listed(wanted):
+        groups.append(matches(name, known))
+        if not groups[-1]:
+            raise _not_in_table(option, name, known)
+    return _union(groups)
 
 
-def _cell(x: Any, digits: int, pattern: str = "{}") -> Cell:
-    if not is_number(x):
-        return Cell(label(x))
-    if math.isnan(x):
-        return Cell()
-    if isinstance(x, Integral):
-        return Cell(str(x), x)
-    decimals = max(digits, decimals_for(x, digits)) if is_moderate(x) else digits
-    text = format_fixed(x, decimals, most=digits + 4, exponent_digits=digits)
-    return Cell(pattern.format(text), x)
-
-
-def _statistic(fit: Comparable, key: str, asked: bool) -> float | None:
-    """Return one of a fit's main statistics; if it was asked for, also an attribute so named."""
-    if key in (usual := fit.statistics) or key in _COUNTS or not asked:
-        return usual.get(key)
-    value = getattr(fit, key, None)
-    return value if is_number(value) else None
-
-
-def _foot(
-    fits: Collection[Comparable],
-    keys: list[str],
-    labels: Mapping[str, str],
-    digits: int,
-    *,
-    asked: bool,
-) -> list[list[Cell]]:
-    rows = []
-    for key in keys:
-        values = [_statistic(fit, key, asked) for fit in fits]
-        if key in _COUNTS:
-            values = [int(x) if x is not None and x % 1 == 0 else x for x in values]
-        name = label(labels.get(key, _STATISTICS.get(key, key)))
-        rows.append([Cell(name), *(replace(_cell(x, digits), centred=True) for x in values)])
-    if len({fit.cov_type for fit in fits}) > 1:
-        rows.append([Cell("Standard errors"), *(_words(fit.cov_type) for fit in fits)])
-    if not all(fit.converged for fit in fits):
-        rows.append([Cell("Converged"), *(_words(bool(fit.converged)) for fit in fits)])
-    return rows
+def _read_labels(labels: Any, terms: list[str], others: list[str]) -> dict[str, str]:
+    """Return the text for each name; a row's own label beats that of its term."""
+    if not isinstance(labels, Mapping | None):
+        raise SpecificationError("labels must be a dict from a name to the text to show for it.")
+    own, shared = {}, {}
+    for wanted, text in (labels or {}).items():
+        found = matches(wanted, terms) | matches(wanted, others)
+        if not found:
+            raise _not_in_table("labels", wanted, _union([terms, others]))
+        for name, detail in found.items():
+            if detail:
+                shared[name] = f"{label(text)}: {detail}"
+            else:
+                own[name] = label(text)
+    return shared | own
 
 
 def _legend(fits: Mapping[str, Comparable], levels: list[float]) -> list[str]:
@@ -355,4 +326,14 @@ def _cautions(fits: Mapping[str, Comparable], rescale: str | None, left: list[st
     failed = [str(heading) for heading, fit in fits.items() if not fit.converged]
     if failed:
         notes.append(f"Did not converge, so not to be relied on: {', '.join(failed)}.")
+    return notes
+
+
+def _caveats(contexts: Mapping[str, Context]) -> list[str]:
+    """Return each caveat once, after the headings of the columns that it concerns."""
+    notes = []
+    for caveat in _union(context.caveats for context in contexts.values()):
+        heads = [label(head) for head, context in contexts.items() if caveat in context.caveats]
+        columns = "All columns" if len(heads) == len(contexts) > 1 else ", ".join(heads)
+        notes.append(f"{columns}: {caveat}")
     return notes

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from econest.errors import SpecificationError, check_choice
+from econest.options import lists_options
 from econest.report import layout
 from econest.report.escape import for_html, for_latex, for_markdown, one_line
 from econest.report.layout import PAGE_WIDTH, Cell, display_width
@@ -88,8 +91,33 @@ class Summary(Document):
         parts += [f'<div style="{style}">{for_html(note)}</div>' for note in self.notes]
         return html_block(self.title, parts)
 
-    def as_latex(self) -> str:
-        r"""Return LaTeX for the body of a document that has ``\usepackage{booktabs}``."""
+    @lists_options
+    def as_latex(
+        self, *, caption: str | None = None, label: str | None = None, bare: bool = False
+    ) -> str:
+        r"""Return LaTeX for the body of a document that has ``\usepackage{booktabs}``.
+
+        Parameters
+        ----------
+        caption : str, optional
+            Put the page in a ``table`` float with this caption, which is text, not LaTeX.
+        label : str, optional
+            The key by which to ``\ref`` the float.
+        bare : bool, default False
+            Give each table's ``tabular`` without the title, the facts and the notes. A page of
+            facts alone gives those.
+        """
+        if check_choice("bare", bare, (True, False)):
+            size, body = "", "\n\n".join(table.as_latex() for table in self._body or self.tables)
+        else:
+            size, body = r"\small\setlength{\tabcolsep}{4pt}", self._latex_page()
+        if caption is not None or label is not None:
+            head = _latex_caption(caption, label)
+            lines = [r"\begin{table}[htbp]", head, rf"\smallskip\centering{size}", body]
+            return "\n".join([*lines, r"\end{table}"])
+        return body if bare else f"\\begin{{center}}{size}\n{body}\n\\end{{center}}"
+
+    def _latex_page(self) -> str:
         long, pairs = self._arrange()
         parts = [rf"\textbf{{{for_latex(self.title)}}}\par\nopagebreak"] if self.title else []
         if long:
@@ -101,8 +129,7 @@ class Summary(Document):
         parts += [f"\\centerline{{%\n{table.as_latex()}}}" for table in self._body]
         if self.notes:
             parts.append(_latex_paragraphs(self.notes, r"\footnotesize"))
-        body = "\n\n\\smallskip\n".join(parts)
-        return f"\\begin{{center}}\\small\\setlength{{\\tabcolsep}}{{4pt}}\n{body}\n\\end{{center}}"
+        return "\n\n\\smallskip\n".join(parts)
 
     def as_markdown(self) -> str:
         """Return Markdown, with pipe tables."""
@@ -178,6 +205,23 @@ def _html_fact(fact: _Fact, span: int = 1) -> str:
         f'<th style="{style}left;font-weight:normal">{for_html(fact[0])}</th>'
         f'<td colspan="{span}" style="{style}{side}">{for_html(fact[1].text)}</td>'
     )
+
+
+def _latex_caption(caption: object, key: object) -> str:
+    if not isinstance(caption, str):
+        raise SpecificationError(
+            f"caption must be text, not {caption!r}. A label needs one too, as LaTeX numbers only "
+            "the tables that have a caption."
+        )
+    code = rf"\caption{{{for_latex(one_line(caption))}}}"
+    if key is None:
+        return code
+    if not (isinstance(key, str) and re.fullmatch(r"[\w:./+ -]+", key, re.ASCII)):
+        raise SpecificationError(
+            f"label must be a key such as 'tab:wages', not {key!r}. Use English letters, digits, "
+            "spaces and the marks _ : . / + -."
+        )
+    return rf"{code}\label{{{key}}}"
 
 
 def _latex_fact(fact: _Fact) -> str:

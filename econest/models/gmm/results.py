@@ -241,15 +241,26 @@ class InstrumentedResults(GMMResults):
             return None
         return self._rank[1]
 
-    def _fit_facts(self) -> dict[str, object]:
+    def _strength_as(self, name: str) -> dict[str, float]:
         strength = self._strength()
-        shown = strength is not None and np.isfinite(strength)
-        return {**super()._fit_facts(), **({"First-stage F": strength} if shown else {})}
+        return {name: strength} if strength is not None and np.isfinite(strength) else {}
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        """The figures that `econest.compare` puts under its column."""
+        return {**super().statistics, **self._strength_as("first_stage_f")}
+
+    def _fit_facts(self) -> dict[str, object]:
+        return {**super()._fit_facts(), **self._strength_as("First-stage F")}
+
+    def _caveats(self) -> list[str]:
+        strength = self._strength()
+        return [*super()._caveats(), *([] if strength is None else caution(strength))]
 
     def _notes(self) -> list[str]:
-        notes, strength = super()._notes(), self._strength()
+        notes = super()._notes()
         if dropped := self.model.layout.dropped:
             notes.append(f"Instruments dropped as redundant: {', '.join(dropped)}.")
         if self.model.optimal:
             notes.append("The instruments are estimates of the optimal ones.")
-        return notes if strength is None else [*notes, *caution(strength)]
+        return notes
