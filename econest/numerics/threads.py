@@ -7,7 +7,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _in_worker = contextvars.ContextVar("in_worker", default=False)
+_abandoned = contextvars.ContextVar[threading.Event | None]("abandoned", default=None)
 
 
 class _Shared:
@@ -87,17 +88,26 @@ def ordered_map(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
                 _shared.pools[workers] = ThreadPoolExecutor(workers, "econest")
             pool = _shared.pools[workers]
         pending: deque[Future[R]] = deque()
+        abandoned = threading.Event()
         try:
             for item in items:
                 context = contextvars.copy_context()
+                context.run(_abandoned.set, abandoned)
                 pending.append(pool.submit(context.run, as_worker, function, item))
                 if len(pending) > 4 * workers:
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()
         finally:
+            abandoned.set()
             for future in pending:
                 future.cancel()
+
+
+def stop_if_abandoned() -> None:
+    """End a long task of `ordered_map` whose result nobody waits for, as after Ctrl-C."""
+    if (abandoned := _abandoned.get()) is not None and abandoned.is_set():
+        raise CancelledError
 
 
 def as_worker(function: Callable[[T], R], item: T) -> R:

@@ -218,7 +218,7 @@ class MSS(Wrapper):
         if settings.method not in (None, "scoring"):
             raise SpecificationError(
                 f"method={settings.method!r} is not valid for MSS, whose only one is 'scoring': "
-                "the simulated score is a step function. Leave method out."
+                "the simulated score is a step function, so leave method out."
             )
         start, fine = settings.start, self._fine()
         if self._replicate:

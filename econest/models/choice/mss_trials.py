@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from econest.draws.schemes import midpoints
 from econest.models.choice.kernels.mixing import Tastes, with_ones
 from econest.numerics.blocks import Block
+from econest.numerics.threads import stop_if_abandoned
 from econest.numerics.types import Array
 
 Accept = Callable[[Array, Array], Array]
@@ -47,6 +48,7 @@ def count_tries(accept: Accept, keys: Array, dim: int, cap: int, width: int) -> 
         tries = min(max(done, 2, 256 // len(waiting)), cap - done, max(_PIECE_CELLS // cells, 1))
         step = max(_PIECE_CELLS // (tries * cells), 1)
         for units in (waiting[at : at + step] for at in range(0, len(waiting), step)):
+            stop_if_abandoned()
             words = subkeys(keys[units], done * dim, tries * dim) >> np.uint64(12)
             uniforms = midpoints(words.view(np.int64)).reshape(-1, tries, dim).swapaxes(1, 2)
             hits = accept(units, uniforms)

@@ -99,6 +99,11 @@ class SimulatedLikelihood(UserSimulator, LikelihoodModel):
                 "Integrate one error out exactly, or smooth each 0 or 1 with a logistic function."
             )
 
+    def _probe(self, params: Array, data: Any) -> Array:
+        """Make zeros infinite, like their logs, so that an infinite input behind them is named."""
+        found = super()._probe(params, data)
+        return np.where(found == 0, -np.inf, found)
+
     def contributions(self, params: Array, block: Block) -> Array:
         """Return the log of each row's simulated probability; NaN where it is out of range."""
         values = self._simulate(params, block, 1)[:, 0]

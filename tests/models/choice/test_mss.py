@@ -1,8 +1,13 @@
+import threading
+from concurrent.futures import CancelledError
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import econest as ee
+from econest.models.choice import mss_trials
+from econest.numerics.threads import ordered_map
 from tests.cases.choice import conditional, panel, travel
 from tests.cases.simulated import UTILITY, probit, probit_data
 
@@ -82,3 +87,25 @@ def test_too_many_counts_and_too_few_persons_are_refused():
         ee.MSS(probit(probit_data()), counts=10**9)
     with pytest.raises(ee.DataError, match="3 persons for 4 parameters"):
         ee.MSS(mixed(panel(persons=3))).fit()
+
+
+def test_an_interrupted_count_frees_its_thread(monkeypatch):
+    monkeypatch.setenv("ECONEST_NUM_THREADS", "2")
+    counting, freed = threading.Event(), threading.Event()
+
+    def never(units, uniforms):
+        counting.set()
+        return np.zeros((len(units), uniforms.shape[2]), dtype=bool)
+
+    def block(number):
+        if number == 0:
+            counting.wait(60)
+            raise KeyboardInterrupt
+        try:
+            mss_trials.count_tries(never, np.zeros(1, dtype="u8"), 1, 10**10, 1)
+        except CancelledError:
+            freed.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        list(ordered_map(block, [0, 1]))
+    assert freed.wait(60)
