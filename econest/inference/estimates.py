@@ -21,13 +21,14 @@ from econest.errors import (
 )
 from econest.inference.covariance import Covariance
 from econest.inference.frozen import Frozen
-from econest.inference.hypotheses import Hypothesis, read_functions, read_hypothesis, terms_of
+from econest.inference.hypotheses import Hypothesis, read_functions, read_hypothesis
 from econest.inference.statistic import TermTests, Test, critical_value, two_sided
 from econest.numerics.functions import Affine, ParameterFunction
 from econest.numerics.linalg import Cholesky, finite_rows, unit_diagonal
 from econest.numerics.manifold import check_independent
 from econest.numerics.types import Array
 from econest.report import Context, Displayed, Summary, Table, coefficient_table, plots
+from econest.report.terms import terms_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

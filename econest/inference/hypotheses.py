@@ -15,14 +15,12 @@ from econest.data.portable import UserFunction
 from econest.errors import SpecificationError, listing, suggest
 from econest.numerics.functions import Affine, Numerical, ParameterFunction, Stacked
 from econest.numerics.types import Array
+from econest.report.terms import terms_of
 
 Hypothesis: TypeAlias = (
     str | Sequence[str] | tuple[Any, Any] | Array | Mapping[str, float] | Callable[[Array], Any]
 )
 """Equations as text, a list of them, a pair (R, r), fixed values by name, or a function."""
-
-
-_LEVEL = re.compile(r"\[.*?\](?=:|$)", re.DOTALL)
 
 
 class Written(ParameterFunction):
@@ -41,20 +39,6 @@ class Written(ParameterFunction):
         second = self.expression.evaluate(params, order=2)[2]
         assert second is not None
         return np.asarray(weights[0] * second.contract(None))
-
-
-def terms_of(names: Sequence[str]) -> dict[str, list[str]]:
-    """Group names by term: ``C(g)[T.a]:x`` and ``C(g)[T.b]:x`` are the columns of ``C(g):x``."""
-    terms: dict[str, list[str]] = {}
-    for name in names:
-        term, depth, at = "", 0, 0
-        while at < len(name):
-            level = _LEVEL.match(name, at) if depth == 0 else None
-            if level is None:
-                term, depth = term + name[at], depth + (name[at] == "(") - (name[at] == ")")
-            at = level.end() if level else at + 1
-        terms.setdefault(term, []).append(name)
-    return terms
 
 
 def _tight(text: str) -> str:

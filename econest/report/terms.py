@@ -1,4 +1,4 @@
-"""Find the rows of a table that a user means by a name, a factor or a term."""
+"""Group the names of estimates by term, and find those that a user means."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 # A level can hold any text, even the unmatched brackets of an interval such as (0, 5].
-_LEVEL = re.compile(r"\[(?:T\.)?(.*?)\](?=:|$| \([^()]*=)")
+_LEVEL = re.compile(r"\[(?:T\.)?(.*?)\](?=:|$| \([^()]*=)", re.DOTALL)
 _SETTING = re.compile(r" \(([^()]*=.*)\)$")
 _CODED = re.compile(r"C\(((?:[^(),]|\([^()]*\))+)(?:,.*)?\)")
 _QUOTED = re.compile(r"Q\('(.*)'\)")
@@ -24,6 +24,16 @@ class _Factor(NamedTuple):
         inner = coded[1] if (coded := _CODED.fullmatch(code)) else code
         bare = quoted[1] if (quoted := _QUOTED.fullmatch(inner)) else inner
         return {code, inner, bare, *([f"C({inner})", f"C({bare})"] if self.level else [])}
+
+
+def terms_of(names: Sequence[str]) -> dict[str, list[str]]:
+    """Group names by term: ``C(g)[T.a]:x`` and ``C(g)[T.b]:x`` are the columns of ``C(g):x``."""
+    terms: dict[str, list[str]] = {}
+    for name in names:
+        factors, setting = _read(name)
+        term = ":".join(factor.code for factor in factors)
+        terms.setdefault(f"{term} ({setting})" if setting else term, []).append(name)
+    return terms
 
 
 def matches(wanted: object, names: Collection[str]) -> dict[str, str]:

@@ -1,6 +1,6 @@
 import pytest
 
-from econest.report.terms import matches
+from econest.report.terms import matches, terms_of
 
 NAMES = [
     *("Intercept", "C(year)[T.2]", "C(year)[T.3]", "year", "region[T.a:b]", "region[T.n e]"),
@@ -38,3 +38,11 @@ def test_a_name_finds_its_rows(wanted, expected):
 )
 def test_a_near_miss_finds_none(wanted):
     assert not matches(wanted, NAMES)
+
+
+def test_names_are_grouped_by_term():
+    terms = terms_of([*NAMES, "city[T.1] (r=a:b)", "city[T.1] (r=c)"])
+    assert {term: len(own) for term, own in terms.items() if len(own) > 1} == dict.fromkeys(
+        ["C(year)", "region", "band", "city (r=a:b)"], 2
+    )
+    assert terms["C(year):educ"] == ["C(year)[T.2]:educ"]
