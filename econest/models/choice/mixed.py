@@ -273,13 +273,14 @@ class MixedLogit(SimulatedChoiceModel):
             return self._climb(settings, restriction)
         working, basis = self.conditioned()
 
-        def climb(start: Array) -> Solution:
-            return self._climb(replace(settings, start=start if basis is None else basis @ start))
+        def climb(start: Array, approach: mixed_search.Approach) -> Solution:
+            found = self._climb(replace(settings, start=start if basis is None else basis @ start))
+            return replace(found, optimization=approach.before(found.optimization, basis))
 
-        best = climb(mixed_search.pilot(working, working.start_values()))
-        if (start := mixed_search.second_start(working)) is None:
+        best = climb(*mixed_search.pilot(working, working.start_values()))
+        if (second := mixed_search.second_start(working)) is None:
             return best
-        other = climb(start)
+        other = climb(*second)
         return other if other.optimization.converged and other.value > best.value + 1e-6 else best
 
     def _climb(self, settings: Settings, restriction: ParameterFunction | None = None) -> Solution:

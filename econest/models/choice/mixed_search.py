@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +17,7 @@ from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.linalg import Cholesky
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings, maximize
+from econest.optimize.history import Log, Optimization
 from econest.optimize.problem import Passes
 
 if TYPE_CHECKING:
@@ -24,6 +27,37 @@ if TYPE_CHECKING:
 _PILOT_WORK = 10_000_000
 _PILOT_PERSONS, _PILOT_DRAWS = 250, 128
 _EM_STEPS = 10
+
+
+@dataclass
+class Approach:
+    """How the start of an exact search was reached.
+
+    Attributes
+    ----------
+    origin : str
+        Where the first point came from.
+    steps : list of (point, objective, note)
+        The points that each quasi-Newton step left.
+    passes : int
+        Over all the persons and draws.
+    """
+
+    origin: str = ""
+    steps: list[tuple[Array, float, str]] = field(default_factory=list)
+    passes: int = 0
+
+    def before(self, exact: Optimization, basis: Array | None) -> Optimization:
+        """Return the record of the exact search, with this approach at its head."""
+        log = Log(exact.log.names)
+        rows = [(p if basis is None else basis @ p, value, note) for p, value, note in self.steps]
+        for point, value, note in [*rows, (exact.log.points[0], exact.log.entries[0][1], "")]:
+            log.add(point, value, np.nan, np.nan, note if log.entries else self.origin)
+            log.method = "bfgs"
+        log.entries += exact.log.entries[1:]
+        log.points += exact.log.points[1:]
+        method = f"bfgs, {exact.method}" if self.steps else exact.method
+        return replace(exact, method=method, log=log, evaluations=exact.evaluations + self.passes)
 
 
 def logit_tastes(mixing: Mixing, logit: Array, spreads: Array) -> tuple[Array, Array]:
@@ -66,7 +100,7 @@ def _is_large(model: MixedLogit) -> bool:
     return bool(model.rows["available"].size * model.draws.n >= _PILOT_WORK)
 
 
-def second_start(model: MixedLogit) -> Array | None:
+def second_start(model: MixedLogit) -> tuple[Array, Approach] | None:
     """Return a start with correlated coefficients, for a model that is cheap to fit twice.
 
     A search from independent ones often ends at a poor maximum where attributes are collinear, as
@@ -107,22 +141,24 @@ def second_start(model: MixedLogit) -> Array | None:
     except np.linalg.LinAlgError:
         return None
     start = np.asarray(loadings[mixing.places])
-    return start if np.isfinite(start).all() and np.isfinite(model.loglike(start)) else None
+    if not (np.isfinite(start).all() and np.isfinite(model.loglike(start))):
+        return None
+    return start, Approach(f"after {_EM_STEPS} EM steps", passes=_EM_STEPS + 1)
 
 
-def pilot(model: MixedLogit, start: Array) -> Array:
+def pilot(model: MixedLogit, start: Array) -> tuple[Array, Approach]:
     """Get near the optimum of a large or correlated model, for the exact search to finish.
 
     Newton's method on a few persons and draws comes first, then quasi-Newton steps on all of them.
     Correlation is left to those, as on few draws it fits their noise and leads to a poor maximum.
     All but the last few passes are in single precision.
     """
-    rows, mixing = model.rows, model.mixing
+    rows, mixing, approach = model.rows, model.mixing, Approach()
     if rows.partitioned:
-        return start
+        return start, approach
     large = _is_large(model)
     if not large and not mixing.correlated:
-        return start
+        return start, approach
     ample = rows.size // _PILOT_PERSONS
     few = rows.thinned(max(ample // 4, min(ample, 8))) if large and ample > 1 else rows
     few = few.assign(draws=few["draws"][..., :_PILOT_DRAWS]).in_blocks(_PILOT_PERSONS // 2 + 1)
@@ -136,14 +172,21 @@ def pilot(model: MixedLogit, start: Array) -> Array:
         # A rare dummy may separate the few persons, and leave a start that is worse than none.
         rough = model.roughened()
         if found.converged or rough.loglike(point) > rough.loglike(start):
-            start = point
-        return _quasi_newton(model, start) if large else start
+            start, draws = point, min(model.draws.n, _PILOT_DRAWS)
+            approach.origin = f"from a fit of {few.size:,} persons with {draws} draws"
+        approach.passes += 0 if found.converged else 2
+        return _quasi_newton(model, start, approach) if large else start, approach
 
 
-def _quasi_newton(model: MixedLogit, point: Array) -> Array:
+def _quasi_newton(model: MixedLogit, point: Array, approach: Approach) -> Array:
     """Take BFGS steps from the outer product, and from one Hessian; stop at any difficulty."""
     rough = model.roughened()
-    here = rough.evaluate(point, "opg")
+
+    def evaluate(exact: bool, need: Need, at: Array) -> Evaluation:
+        approach.passes += 1
+        return (model if exact else rough).evaluate(at, need)
+
+    here, exact = evaluate(False, "opg", point), False
     matrix, curved, before = here.curvature, False, np.inf
     for number in range(40):
         factor = Cholesky.of(matrix) if here.finite else None
@@ -155,13 +198,16 @@ def _quasi_newton(model: MixedLogit, point: Array) -> Array:
         inside = (point + step > model.lower).all()
         if not inside and distance < 3:
             break
+        left = point, here.value / model.nobs, "" if exact else "single precision"
         if inside and curved and expected < 3e-7:
+            approach.steps.append(left)
             return np.asarray(point + step)
         need: Need = "hessian" if not curved and (distance < 3 or number > 5) else "gradient"
         exact = curved and expected < 1e-3
-        moved = _advance(model if exact else rough, point, step, here, need, distance < 0.3)
+        moved = _advance(model, partial(evaluate, exact, need), point, step, here, distance < 0.3)
         if moved is None:
             break
+        approach.steps.append(left)
         step, change = moved[0] - point, here.gradient - moved[1].gradient
         (point, here), before = moved, distance
         if need == "hessian" and Cholesky.of(here.curvature):
@@ -175,14 +221,19 @@ def _quasi_newton(model: MixedLogit, point: Array) -> Array:
 
 
 def _advance(
-    model: MixedLogit, point: Array, step: Array, here: Evaluation, need: Need, near: bool
+    model: MixedLogit,
+    evaluate: Callable[[Array], Evaluation],
+    point: Array,
+    step: Array,
+    here: Evaluation,
+    near: bool,
 ) -> tuple[Array, Evaluation] | None:
     """Halve a step until it gains; ``near`` the top, single precision shows only slopes."""
     for length in (1, 0.5, 0.25, 0.1):
         trial = np.where(
             model.lower == 0, np.maximum(point + length * step, point / 4), point + length * step
         )
-        there = model.evaluate(trial, need)
+        there = evaluate(trial)
         gains = (here.gradient + there.gradient) @ step > 0 if near else there.value > here.value
         if there.finite and gains:
             return trial, there

@@ -244,8 +244,25 @@ def test_a_long_panel_does_not_underflow():
 def test_the_pilot_ends_where_the_plain_search_does():
     built = model(panel(persons=1500), draws=512)
     quick, plain = built.fit(), built.fit(method="newton")
-    assert quick.optimization.evaluations < plain.optimization.evaluations
+    # The pilot's own passes are cheaper ones; it must leave fewer for the exact search.
+    handed = quick.optimization.history.query("method == 'bfgs'")[list(quick.params.index)]
+    rest = built.fit(start_params=handed.iloc[-1], method="newton")
+    assert rest.optimization.evaluations < plain.optimization.evaluations
     assert_allclose((quick.params - plain.params) / plain.bse, 0, atol=2e-6)
+
+
+def test_the_record_has_the_steps_of_the_pilot():
+    fit = model(panel(persons=1500), draws=512).fit()
+    record, history = fit.optimization, fit.optimization.history
+    assert record.method == "bfgs, newton" and 2 <= record.iterations < record.evaluations
+    assert f"bfgs, newton, {record.iterations} steps" in str(fit.summary())
+    assert list(history["method"][:2]) == ["start", "bfgs"] and "128 draws" in history["note"][0]
+    points = history[list(fit.params.index)]
+    assert_allclose(points.iloc[-1], fit.params)
+    for row in (0, 1):
+        assert_allclose(
+            history["objective"][row], fit.model.loglike(points.iloc[row]) / fit.nobs, 1e-5
+        )
 
 
 def test_strangers_share_their_draws():
