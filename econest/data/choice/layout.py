@@ -35,7 +35,7 @@ class Layout:
     Attributes
     ----------
     alternatives : tuple
-        Their labels, in sorted order.
+        Their labels, in sorted order or in that of their categories.
     base : int
         The position of the alternative whose constant and case-specific coefficients are zero.
     columns : tuple of Column

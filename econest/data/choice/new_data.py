@@ -16,6 +16,7 @@ from econest.data.choice.sample import ChoiceSample
 from econest.data.columns import as_numbers, read_column
 from econest.data.frames import along_rows, snapshot
 from econest.data.sample import Sample
+from econest.data.variables import read_variable
 from econest.errors import DataError, DataWarning, listing, warn
 
 
@@ -53,8 +54,39 @@ def read_new(fitted: ChoiceSample, data: Any) -> ChoiceSample:
     return assembled(table, replace(layout, keys=keys), placed, shown)
 
 
-def weighted_as_fitted(sample: ChoiceSample) -> ChoiceSample:
-    """Return new data with the weights in the columns that the fit's came from."""
+def left_out(sample: ChoiceSample) -> list[str]:
+    """Say how many cases of new data are incomplete, and where; nothing if none is."""
+    if sample.shown.all():
+        return []
+    frame, keys, lost = sample.frame, sample.layout.keys, ~sample.shown
+    count, holes, remedy = int(lost.sum()), {}, "Fill in the values, or drop those cases."
+    if sample.layout.long:
+        cases = Cases.read(frame, keys, np.ones(len(frame), dtype=bool))
+        count = len(np.setdiff1d(cases.case[lost], [-1]))
+        lost = lost & cases.offered & (cases.case >= 0)
+        ids = [name for name in (keys.alt, keys.available) if name is not None]
+        holes = {name: read_column(along_rows(frame, name, name))[1] for name in ids}
+        remedy = (
+            "If a missing value means that an alternative is not offered, drop that row alone or "
+            "mark it with available=. Otherwise fill it in, or drop those cases."
+        )
+    for key, variable in sample.predictors.variables.items():
+        if variable.column in frame.columns:
+            holes[key] = read_variable(frame, variable)[1]
+    names = [name for name, hole in holes.items() if hole is not None and (hole & lost).any()]
+    cause = f"{listing(names)} is missing" if names else "a term is missing or undefined"
+    return [_loss(count, count + len(sample.cases), cause, remedy)] if count else []
+
+
+def _loss(count: int, total: int, cause: str, remedy: str) -> str:
+    verb = "is" if count == 1 else "are"
+    return f"{count:,} of the {total:,} new cases {verb} left out, as {cause} there. {remedy}"
+
+
+def weighted_as_fitted(
+    fitted: ChoiceSample, sample: ChoiceSample
+) -> tuple[ChoiceSample, list[str]]:
+    """Return new data with the weights in the fit's columns, and a note on any that lack one."""
     names = sample.layout.weights
     columns = {name: find_role(sample.frame, sample.layout, name) for name in names}
     if absent := [name for name, column in columns.items() if column is None]:
@@ -63,14 +95,27 @@ def weighted_as_fitted(sample: ChoiceSample) -> ChoiceSample:
             "cases count equally. Add it, or pass weights=.",
             DataWarning,
         )
-        return sample
-    weights = []
+        return sample, []
+    weights, gaps = [], {}
     for column in (columns[name] for name in names):
         values, missing = read_column(along_rows(sample.frame, column, "weights"))
         # A case without a weight is left out, as it was from the fit.
         numbers = as_numbers(values, "weights")
         weights.append(numbers if missing is None else np.where(missing, 0.0, numbers))
-    return sample.reweighted(weights) if weights else sample
+        if missing is not None and missing[sample.keep].any():
+            gaps[column] = missing
+    if not weights:
+        return sample, []
+    rows = sample.reweighted(weights).rows
+    if "freq" in fitted.rows:  # Frequencies are the last of the weights.
+        rows = rows.assign(freq=sample.reweighted(weights[-1:]).rows["weight"])
+    notes = []
+    if gaps:
+        bare = sample.column(np.any(list(gaps.values()), axis=0), "weights").to_numpy()
+        count, cause = (rows["case"][bare] >= 0).sum(), f"the weight {listing(gaps)} is missing"
+        remedy = "Fill it in, or drop those cases."
+        notes.append(_loss(int(count), len(sample.cases), cause, remedy))
+    return replace(sample, rows=rows), notes
 
 
 def _keys_in(frame: pd.DataFrame, layout: Layout) -> Keys:

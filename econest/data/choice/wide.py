@@ -53,7 +53,8 @@ def to_long(
     -------
     DataFrame
         ``case``, ``alt``, ``chosen`` and the new columns, then the others, repeated. A case's id
-        is its row label, or its position if the labels repeat.
+        is its row label, or its position if the labels repeat. A model sorts the labels in ``alt``
+        whatever their order here, unless ``alternatives`` is a ``pd.Categorical``.
 
     Examples
     --------

@@ -41,7 +41,8 @@ _OPTIONS = """\
 case, alt : column name, Series or array
     The ids of the choice situation and of the alternative.
 base : optional
-    The alternative whose constant is zero; by default the first in sorted order.
+    The alternative whose constant is zero; by default the first in sorted order, or for a
+    categorical column the first category that occurs.
 available : column name, Series or array, optional
     1 or True where the alternative is offered. Other rows may have missing values.
 panel : column name, Series or array, optional

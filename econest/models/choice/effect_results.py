@@ -68,7 +68,8 @@ class ChoiceEffects(ChoicePredictions):
             ``["size"]`` gives the change by one from each observed value, ``{"size": (1, 3)}``
             that from 1 to 3. False takes derivatives of 0/1 variables.
         data : DataFrame or dict, optional
-            Average over these cases instead of the fitted ones.
+            Average over these cases instead of the fitted ones. Those with a missing value are
+            left out, with a warning.
         by : column name, Series or array, optional
             Average within each group of cases.
         se : {"delta", "bootstrap"}
@@ -132,7 +133,8 @@ class ChoiceEffects(ChoicePredictions):
         scheme: Scheme | None,
     ) -> TabledEstimates:
         fitted = self._choice.sample
-        sample, groups = _grouped(self._weighted(data), by)
+        sample, losses = self._weighted(data)
+        sample, groups = _grouped(sample, by)
         plan, notes = _read_plan(fitted, variables, at, discrete, kind != "level", groups)
         alternatives = list(sample.layout.alternatives)
         moves = moves_of(fitted, plan, alternatives)
@@ -146,7 +148,7 @@ class ChoiceEffects(ChoicePredictions):
             notes.append("x[j]:i is the effect of alternative j's x on the probability of i.")
         what, short = _TITLES[kind]
         origin = replace(self._origin, fit=f"{self.title} {short}")
-        words: dict[str, Any] = {"heading": f"{self.title}: {what}", "notes": notes}
+        words: dict[str, Any] = {"heading": f"{self.title}: {what}", "notes": [*losses, *notes]}
         estimates = values[defined], names[defined].tolist()
         if scheme is None:
             covariance = self._covariance.project(jacobian[defined])
@@ -156,7 +158,8 @@ class ChoiceEffects(ChoicePredictions):
             statistic = partial(again.effects, defined)
             found = TabledBootstrap(self._checked, scheme, statistic, *estimates, origin, **words)
         cells = pd.DataFrame(names, ["".join(label) for label in labels], alternatives)
-        return found.laid_out(cells.rename_axis(index="change in", columns="probability of"))
+        cells = cells.rename_axis(index="change in", columns="probability of")
+        return found._over(sample).laid_out(cells)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,36 @@ _MOST = 5_000
 _STEP = 1e-5
 
 
-class TabledEstimates(Estimates):
+class CaseAverages(Estimates):
+    """Estimates that may be averages over other cases than those fitted."""
+
+    def _over(self, sample: ChoiceSample) -> Self:
+        """Count, once, the cases that were averaged: those with a weight, repeats included."""
+
+        def part(block: Block) -> float:
+            return float((block.freq * (block.weight > 0)) @ (block["case"] >= 0).sum(axis=1))
+
+        # Partitions are the fitted cases, and a pass over them is dear.
+        if not sample.rows.partitioned:
+            self._cases = round(sample.rows.sum(part))
+        return self
+
+    @property
+    def nobs(self) -> int:
+        """The number of cases that were averaged."""
+        return int(getattr(self, "_cases", self._origin.nobs))
+
+    @property
+    def _df_denom(self) -> float:
+        # The errors come from the fit, however few the new cases.
+        return self._origin.df or max(self._origin.nobs - len(self._names), 1)
+
+    def _facts(self) -> dict[str, object]:
+        fitted = {"Cases fitted": self._origin.nobs} if self.nobs != self._origin.nobs else {}
+        return {**super()._facts(), **fitted}
+
+
+class TabledEstimates(CaseAverages):
     """Estimates that also form a table, such as effects by variable and alternative."""
 
     def laid_out(self, cells: pd.DataFrame) -> Self:

@@ -141,7 +141,7 @@ class ChoiceModel(LikelihoodModel):
 
     @property
     def alternatives(self) -> list[Any]:
-        """The alternatives, in sorted order."""
+        """The alternatives, in sorted order or in that of their categories."""
         return list(self.layout.alternatives)
 
     @property

@@ -214,7 +214,8 @@ class MNLogit(PlainLogit):
         data : DataFrame or dict
             A row for each case.
         base : optional
-            The outcome whose coefficients are zero; by default the first in sorted order.
+            The outcome whose coefficients are zero; by default the first in sorted order, or for a
+            categorical outcome the first category that occurs.
         weights, freq_weights, subset, missing, collinear
             As in `Logit.from_formula`.
         """

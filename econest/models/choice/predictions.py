@@ -9,11 +9,12 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from econest.base.results import Results
-from econest.data.choice.new_data import weighted_as_fitted
+from econest.data.choice.new_data import left_out, weighted_as_fitted
 from econest.data.choice.sample import ChoiceSample
-from econest.errors import DataError, SpecificationError
+from econest.errors import DataError, DataWarning, SpecificationError, warn
 from econest.inference.estimates import Estimates
 from econest.inference.prediction import Prediction
+from econest.models.choice.effects import CaseAverages
 from econest.models.choice.hits import ChoiceHitRates
 from econest.models.choice.kernels.common import with_jacobian
 from econest.numerics.blocks import Block
@@ -36,14 +37,33 @@ class ChoicePredictions(Results):
         sample: ChoiceSample = model.sample if data is None else model.for_prediction(data)
         return sample
 
-    def _weighted(self, data: Any, weights: Any = None) -> ChoiceSample:
-        """Return that sample for averaging: with these weights, or else with the fit's."""
+    def _weighted(self, data: Any, weights: Any = None) -> tuple[ChoiceSample, list[str]]:
+        """Return that sample with these weights or the fit's, and notes on the cases left out."""
         sample = self._sample(data)
         if not sample.rows.size:
             raise DataError("The new data have no complete case. Fill in their missing values.")
+        notes = [] if data is None else left_out(sample)
         if weights is not None:
-            return sample.reweighted([weights])
-        return sample if data is None else weighted_as_fitted(sample)
+            sample = sample.reweighted([weights])
+        elif data is not None:
+            sample, unweighted = weighted_as_fitted(self._choice.sample, sample)
+            notes += unweighted
+        return sample, self._warned(notes)
+
+    @staticmethod
+    def _warned(notes: list[str]) -> list[str]:
+        for note in notes:
+            warn(note, DataWarning)
+        return notes
+
+    def _averages(
+        self, sample: ChoiceSample, names: list[str], found: Array, what: str, notes: list[str]
+    ) -> Estimates:
+        """Return averages over a sample, from a row for each: its value, then its Jacobian."""
+        covariance, heading = self._covariance.project(found[:, 1:]), f"{self.title}: {what}"
+        return CaseAverages(
+            found[:, 0], names, covariance, self._origin, heading=heading, notes=notes
+        )._over(sample)
 
     def _by_row(self, sample: ChoiceSample, values: Array, fitted: bool) -> Any:
         found = pd.Series(*sample.by_row(values, 0.0))
@@ -93,9 +113,7 @@ class ChoicePredictions(Results):
     def _long(self, sample: ChoiceSample, values: Array, fitted: bool) -> pd.Series:
         return self._by_row(sample, values, fitted)
 
-    def _shares(self, data: Any, weights: Any, jacobian: bool) -> tuple[list[Any], Array]:
-        sample = self._weighted(data, weights)
-
+    def _shares(self, sample: ChoiceSample, jacobian: bool) -> tuple[list[Any], Array]:
         def part(block: Block) -> Array:
             both = with_jacobian(self._choice.probabilities(self._values, block, jacobian))
             return sample.by_alternative(block, block.weighted(both))
@@ -108,18 +126,18 @@ class ChoicePredictions(Results):
         Parameters
         ----------
         data : DataFrame or dict, optional
-            As in `predict`. Cases with a missing value are left out.
+            As in `predict`. Cases with a missing value are left out, with a warning.
         weights : column name, Series or array, optional
             By default those of the fit, if the data have that column.
         """
-        labels, found = self._shares(data, weights, False)
+        labels, found = self._shares(self._weighted(data, weights)[0], False)
         return pd.Series(found[:, 0], pd.Index(labels, name=self._choice.layout.keys.alt))
 
     def get_shares(self, data: Any = None, *, weights: Any = None) -> Estimates:
         """Return `shares` with delta-method errors, which hold the data fixed."""
-        labels, found = self._shares(data, weights, True)
-        heading = f"{self.title}: shares"
-        return self._derived(found[:, 0], list(map(str, labels)), found[:, 1:], heading)
+        sample, notes = self._weighted(data, weights)
+        labels, found = self._shares(sample, True)
+        return self._averages(sample, list(map(str, labels)), found, "shares", notes)
 
     def hit_rates(self) -> ChoiceHitRates:
         """Return how often the most likely alternative is the chosen one, overall and for each."""

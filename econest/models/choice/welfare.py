@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econest.data.choice.new_data import left_out
 from econest.data.choice.sample import ChoiceSample
 from econest.data.variables import slot
 from econest.errors import DataError, InferenceWarning, SpecificationError, listing, suggest, warn
@@ -93,12 +94,14 @@ class ChoiceWelfare(ChoicePredictions):
         Returns
         -------
         Series
-            By case id, in units of the price. Cases with a missing value are left out.
+            By case id, in units of the price. Cases with a missing value are left out, with a
+            warning.
         """
         if isinstance(data, str) and price is None:
             data, price = None, data
         position = self._price(price)
         sample = self._sample(data)
+        self._warned([] if data is None else left_out(sample))
         values = sample.rows.gather(lambda b: self._choice.surplus(self._values, b, position)[0])
         case = sample.rows["case"]
         return pd.Series(values[case >= 0], sample.cases[case[case >= 0]]).sort_index()
@@ -119,14 +122,16 @@ class ChoiceWelfare(ChoicePredictions):
             As in `shares`.
         """
         position = self._price(price)
-        old = self._weighted(before, weights)
+        old, notes = self._weighted(before, weights)
         new = self._choice.for_prediction(data)
+        losses = left_out(new)
         if not (old.cases.equals(new.cases) and old.persons.equals(new.persons)):
             raise DataError(
                 "A change in surplus needs the same cases and persons twice, but the "
                 f"{len(new.cases):,} complete cases in data are not the {len(old.cases):,} before. "
-                "Give the same ones, or pass the old state of these as before=."
+                + " ".join([*losses, "Give the same ones, or pass the old state as before=."])
             )
+        notes += self._warned([note for note in losses if note not in notes])
 
         def total(block: Block) -> Array:
             both = with_jacobian(self._choice.surplus(self._values, block, position, True))
@@ -134,8 +139,8 @@ class ChoiceWelfare(ChoicePredictions):
 
         after = new.rows.assign(weight=old.rows.whole().weight)
         change = (after.sum(total) - old.rows.sum(total)) / old.totals[1]
-        heading = f"{self.title}: mean change in consumer surplus"
-        return self._derived(change[:1], ["surplus"], change[None, 1:], heading)
+        what = "mean change in consumer surplus"
+        return self._averages(old, ["surplus"], change[None], what, notes)
 
 
 def _is_curved(sample: ChoiceSample, term: str) -> bool:

@@ -121,7 +121,8 @@ def test_a_case_id_that_kept_the_name_of_a_row_number_is_announced(data):
 def test_a_case_without_a_weight_is_left_out_of_new_data_too(data):
     holed = data.assign(p=data.p.mask(data.individual == 3))
     found = fit(holed, weights="p")
-    assert_allclose(found.shares(holed), found.shares())
+    with pytest.warns(ee.DataWarning, match="1 of the 210 new cases is left out"):
+        assert_allclose(found.shares(holed), found.shares())
 
 
 def test_no_complete_case_has_no_average(data):
@@ -131,3 +132,53 @@ def test_no_complete_case_has_no_average(data):
     for average in (found.shares, found.ape):
         with pytest.raises(ee.DataError, match="no complete case"):
             average(data=trips.assign(hinc=np.nan))
+
+
+def test_averages_say_which_new_cases_they_leave_out(data):
+    found, closed = fit(data), (data["mode"] == "air") & (data.hinc > 40)
+    new, complete = data.assign(gc=data.gc.mask(closed)), data[data.hinc <= 40]
+    words = "72 of the 210 new cases are left out, as 'gc' is missing.*not offered"
+    for call in (found.shares, lambda rows: found.consumer_surplus(rows, "gc")):
+        with pytest.warns(ee.DataWarning, match=words):
+            assert_allclose(call(new), call(complete))
+    for call in (
+        found.get_shares,
+        lambda rows: found.ape("gc", data=rows),
+        lambda rows: found.elasticities("gc", data=rows),
+        lambda rows: found.surplus_change(rows.assign(gc=rows.gc + 1), "gc", before=rows),
+    ):
+        with pytest.warns(ee.DataWarning, match=words) as given:
+            averages = call(new)
+        assert len(given) == 1 and averages.nobs == call(complete).nobs == 138
+        assert "72 of the 210" in str(averages.summary())
+    with pytest.raises(ee.DataError, match=words):
+        found.surplus_change(new, "gc")
+    assert found.get_shares(new[~closed]).nobs == found.get_shares().nobs == 210
+
+
+def test_a_gap_in_an_unavailable_row_loses_no_case(data):
+    found = fit(data, available="open")
+    assert_allclose(found.shares(data.assign(gc=data.gc.where(data.open))), found.shares())
+    with pytest.warns(ee.DataWarning, match="1 of the 210 new cases is left out, as 'open'"):
+        found.shares(data.assign(open=(data.open * 1.0).mask(data.index == 0)))
+
+
+def test_new_cases_without_a_weight_are_counted(data):
+    found = fit(data, freq_weights="p")
+    assert found.get_shares(data).nobs == found.nobs == 420
+    with pytest.warns(ee.DataWarning, match="3 of the 210 .* the weight 'p' is missing"):
+        assert found.get_shares(data.assign(p=data.p.where(data.individual > 3))).nobs == 414
+
+
+def test_multinomial_averages_say_so_too(data):
+    trips = data[data.choice == 1]
+    found = ee.MNLogit.from_formula("mode ~ hinc", trips).fit()
+    with pytest.warns(ee.DataWarning, match="72 of the 210 .* 'hinc' is missing"):
+        assert found.get_shares(trips.assign(hinc=trips.hinc.where(trips.hinc <= 40))).nobs == 138
+
+
+def test_an_f_test_on_few_new_cases_has_the_degrees_of_the_fit(data):
+    found = fit(data)
+    one = found.get_shares(data[data.individual == 1])
+    assert one.nobs == 1
+    assert one.f_test("air = 0.1").df_denom == found.get_shares().f_test("air = 0.1").df_denom

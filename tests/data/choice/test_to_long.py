@@ -54,3 +54,11 @@ def test_the_choice_column_may_bear_a_name_that_is_made(name):
         "alt": ["a", "b", "a", "b"],
         "chosen": [False, True, True, False],
     }
+
+
+def test_only_categorical_alternatives_set_the_default_base():
+    order = ["car", "bus"]
+    wide = pd.DataFrame({"mode": pd.Categorical(["car", "bus", "bus"], order)})
+    for given, base in ((None, "bus"), (order, "bus"), (pd.Categorical(order, order), "car")):
+        long = ee.to_long(wide, "mode", given)
+        assert ee.ConditionalLogit.from_formula("chosen ~ 0 | 1", long).base == base
