@@ -47,6 +47,11 @@ class DistanceResults(GMMResults):
         return {k: v for k, v in super().statistics.items() if k != "nobs" or self.nobs > 1}
 
     @property
+    def df_resid(self) -> float:  # type: ignore[override]
+        """The observations less the free parameters: infinite if their number was not given."""
+        return super().df_resid if self.nobs > 1 else np.inf
+
+    @property
     def _df_denom(self) -> float:
         # Without a number of observations, t and F are normal and χ².
         return self.df_resid if self.nobs > 1 else 1e12

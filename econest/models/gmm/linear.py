@@ -27,7 +27,7 @@ from econest.models.gmm.anderson_rubin import AndersonRubin
 from econest.models.gmm.instrumented import InstrumentedModel, weight_root
 from econest.models.gmm.instruments import Instruments
 from econest.models.gmm.optimal import reinstrumented
-from econest.models.gmm.reading import EXAMPLE, read_brackets
+from econest.models.gmm.reading import EXAMPLE, endogeneity_cautions, read_brackets
 from econest.models.gmm.results import InstrumentedResults
 from econest.numerics.blocks import Block
 from econest.numerics.functions import ParameterFunction
@@ -43,6 +43,20 @@ class LinearGMMResults(InstrumentedResults, LinearResults):
     def _reduced(self) -> AndersonRubin:
         return AndersonRubin(self._checked, self._assumed)
 
+    @property
+    def rsquared(self) -> float:
+        """One minus the weighted sum of squares of `resid` over that of the outcome.
+
+        The outcome is centred if the model has a constant. The estimate does not minimise these
+        residuals, so R² can be negative, and says nothing of whether the instruments are valid.
+        """
+        model, residuals = self.model, self.resid.to_numpy()
+        weight, outcome = model.rows.whole().weight, model.endog
+        level = np.average(outcome, weights=weight) if model.n_baseline else 0.0
+        total = weight @ (outcome - level) ** 2
+        varies = total > 0 and not (model.n_baseline and np.ptp(outcome) == 0)
+        return float(1 - weight @ residuals**2 / total) if varies else np.nan
+
     def _warnings(self) -> list[str]:
         note = (
             "The moments hold exactly in every row, so errors and tests are rounding noise. Look "
@@ -50,7 +64,8 @@ class LinearGMMResults(InstrumentedResults, LinearResults):
         )
         # Errors that small are the cheap sign; the pass over the rows confirms it.
         tiny = ((self._errors < 1e-11 * np.abs(self._values)) & ~self._solution.pinned).any()
-        return super()._warnings() + [note] * bool(tiny and self._noiseless)
+        exact = [note] * bool(tiny and self._noiseless)
+        return [*super()._warnings(), *self.model._cautions, *exact]
 
     def _anderson_rubin(self) -> AndersonRubin:
         return self._reduced
@@ -132,6 +147,7 @@ class LinearGMM(InstrumentedModel):
     results_class: type[Results] = LinearGMMResults
     _averages = ("gram", "_products")
     _replicate = False
+    _cautions: tuple[str, ...] = ()
 
     @constructor
     def __init__(
@@ -180,7 +196,8 @@ class LinearGMM(InstrumentedModel):
         ----------
         formula : str
             ``"y ~ exogenous + [endogenous ~ excluded instruments]"``, in patsy's language, with
-            an implied intercept. The exogenous regressors are their own instruments.
+            an implied intercept. The exogenous regressors are their own instruments, so the fit
+            warns if one is made from an endogenous regressor, as an interaction or a square is.
         data : DataFrame or dict
         steps, weight_type, weight_kwds, center, initial_weight
             As for `GMM`.
@@ -194,9 +211,10 @@ class LinearGMM(InstrumentedModel):
             ``"drop"`` leaves out the later of collinear regressors or instruments.
         """
         outcome, right = split_formula(formula, EXAMPLE)
+        designs = read_brackets(right)
         sample = read_frame(
             data,
-            read_brackets(right),
+            designs,
             outcome=outcome,
             weights=weights,
             freq_weights=freq_weights,
@@ -204,6 +222,7 @@ class LinearGMM(InstrumentedModel):
             missing=missing,
         )
         model = cls.__new__(cls)
+        model._cautions = endogeneity_cautions(designs, sample.predictors)
         model._setup(sample, collinear, steps, weight_type, weight_kwds, center, initial_weight)
         return model
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from econest.data.expression import split_top_level
-from econest.data.formula import Terms, parse_terms
+from econest.data.expression.text import QUOTED
+from econest.data.formula import Terms, display, parse_terms
+from econest.data.predictors import Predictors
 from econest.errors import SpecificationError, listing
 from econest.models.custom.reading import named_start
 from econest.optimize.start import read_start
@@ -25,6 +28,7 @@ def read_start_names(start: Any) -> dict[str, float]:
 
 def read_brackets(right: str) -> dict[str, Terms]:
     """Return the regressors and the instruments of a formula's right-hand side."""
+    _refuse_other_notations(right)
     plain: list[str] = []
     inside = excluded = Terms(())
     for part in (piece.strip() for piece in split_top_level(right, "+")):
@@ -56,3 +60,49 @@ def read_brackets(right: str) -> dict[str, Terms]:
             f"Name each endogenous regressor only before the '~' in brackets: {EXAMPLE!r}."
         )
     return {"exog": exogenous + inside, "instruments": instruments}
+
+
+def _refuse_other_notations(right: str) -> None:
+    """Point from R's ``| instruments`` and Stata's ``(w = z)`` to the brackets."""
+    bare = re.sub(QUOTED, "q", right)
+    if len(split_top_level(right, "|")) > 1:
+        written = "Instruments do not follow a '|' here, as they do in R"
+    elif re.search(r"(^|\+)\s*[(\[][\w\s+.]+=(?!=)", bare):
+        written = "Instruments do not follow a '=' here, as they do in Stata"
+    else:
+        return
+    raise SpecificationError(
+        f"{written}. Put each endogenous regressor w and the excluded instruments z in square "
+        "brackets: 'y ~ x + [w ~ z]'. The exogenous regressors x are their own instruments."
+    )
+
+
+def endogeneity_cautions(designs: Mapping[str, Terms], predictors: Predictors) -> tuple[str, ...]:
+    """Name the instruments that are made from all the variables of an endogenous regressor.
+
+    A lag is a variable of its own, and ``x`` beside ``[w:x ~ z:x]`` lacks one of that term's.
+    """
+    keys = {factor.name: {v.key for v in factor.variables} for factor in predictors.factors}
+
+    def variables(terms: Terms) -> dict[str, set[str]]:
+        names = (list(map(display, term)) for term in terms.products if term)
+        return {":".join(term): set().union(*(keys[name] for name in term)) for term in names}
+
+    exogenous = variables(designs["instruments"])
+    known = set(map(frozenset, designs["instruments"].products))
+    inside = Terms(tuple(t for t in designs["exog"].products if frozenset(t) not in known))
+    pairs = [
+        (term, source)
+        for source, own in variables(inside).items()
+        for term, used in exogenous.items()
+        if own and own <= used
+    ]
+    if not pairs:
+        return ()
+    terms, sources = (listing(dict.fromkeys(side)) for side in zip(*pairs, strict=True))
+    return (
+        f"{terms} is treated as exogenous, but moves with the endogenous {sources}, so the "
+        "estimates are likely to be inconsistent. Put such a regressor before the '~' in the "
+        "brackets, with instruments of its own, as in '[w + w:x ~ z + z:x]'. If it really is "
+        "exogenous, compute it as a column first.",
+    )

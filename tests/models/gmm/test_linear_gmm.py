@@ -289,3 +289,55 @@ def test_loose_arguments_are_read_or_refused(simulate):
         res.with_cov("HAC", maxlags=np.arange(2))
     with pytest.raises(ee.SpecificationError, match="Fit the larger model"):
         res.lm_test(add="z3")
+
+
+@pytest.mark.parametrize(
+    ("right", "term"),
+    [
+        ("rns + s:rns + [s ~ med + kww]", "s:rns"),
+        ("I(s**2) + [s ~ med + kww]", r"I\(s \*\* 2\)"),
+        ("s + [np.log(s) ~ med + kww]", "s"),
+        ("rns + [s ~ med + s:rns]", "s:rns"),
+        ("C(mrt):expr + [C(mrt) ~ age]", r"C\(mrt\):expr"),
+        ("`in school`:rns + [`in school` ~ med]", "in school:rns"),
+    ],
+)
+def test_a_function_of_an_endogenous_regressor_is_not_taken_as_exogenous_in_silence(
+    men, right, term
+):
+    model = ee.LinearGMM.from_formula(f"lw ~ {right}", men.assign(**{"in school": men.s}))
+    with pytest.warns(ee.InferenceWarning, match=f"^'{term}' is treated as exogenous"):
+        fit = model.fit()
+    assert "is treated as exogenous" in " ".join(str(fit.summary()).split())
+
+
+@pytest.mark.parametrize(
+    "right",
+    [
+        "lag(s) + [s ~ med + lag(s, 2)]",
+        "rns + [s + s:rns ~ med + med:rns]",
+        "rns + s + [s:rns ~ med:rns]",
+        "(rns + I(expr >= 1)) + C(year, levels=[73, 71, 70, 69, 68, 67, 66]) + [s ~ med]",
+    ],
+)
+def test_lags_and_instrumented_interactions_are_fine(men, right):
+    fit = ee.LinearGMM.from_formula(f"lw ~ {right}", men).fit()
+    assert "exogenous" not in str(fit.summary())
+
+
+@pytest.mark.parametrize(
+    "right", ["expr + s | expr + med", "expr + (s = med)", "(s iq = med kww)", "[s = med + kww]"]
+)
+def test_other_programs_notations_point_to_the_brackets(men, right):
+    with pytest.raises(ee.SpecificationError, match=r"as they do in (R|Stata).*\[w ~ z\]"):
+        ee.LinearGMM.from_formula(f"lw ~ {right}", men)
+
+
+@pytest.mark.parametrize("constant", ["1", "0"])
+@pytest.mark.parametrize("weights", [None, "age"])
+def test_rsquared_is_that_of_linearmodels(men, constant, weights):
+    iv = pytest.importorskip("linearmodels.iv")
+    formula = f"lw ~ {constant} + expr + [s ~ med + kww]"
+    theirs = iv.IV2SLS.from_formula(formula, men, weights=weights and men[weights]).fit()
+    ours = ee.LinearGMM.from_formula(formula, men, steps=1, weights=weights).fit()
+    assert_allclose(ours.rsquared, theirs.rsquared, rtol=1e-9)

@@ -84,3 +84,10 @@ def test_labels_that_disagree_are_not_taken_by_position():
         ee.MinimumDistance(estimates, *model, np.eye(2), weight=shifted)
     fit = ee.MinimumDistance(estimates, *model, shifted.iloc[::-1, ::-1]).fit()
     assert fit.params["m"] == pytest.approx(1.25)
+
+
+def test_residual_degrees_are_infinite_without_a_number_of_observations():
+    arguments = VALUES, lambda p: DESIGN @ p, {"a": 0, "b": 0}, COV
+    bare, counted = (ee.MinimumDistance(*arguments, nobs=n).fit() for n in (None, 50))
+    assert (bare.df_resid, counted.df_resid) == (np.inf, 48)
+    assert "48" in str(ee.compare([bare, counted], stats=["df_resid"]))
