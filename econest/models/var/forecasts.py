@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn, Self
 
 import numpy as np
@@ -32,11 +33,19 @@ class ForecastInterval(Displayed, tuple[Any, Any, Any]):
 
     alpha: float
     parameter_uncertainty: bool
+    _names: Sequence[str] | None = None
 
     @classmethod
-    def of(cls, parts: list[Any], alpha: float, parameter_uncertainty: bool) -> Self:
-        """Return the interval with these three parts."""
+    def of(
+        cls,
+        parts: list[Any],
+        alpha: float,
+        parameter_uncertainty: bool,
+        names: Sequence[str] | None = None,
+    ) -> Self:
+        """Return the interval with these three parts, whose columns are the series ``names``."""
         interval = cls(parts)
+        interval._names = names
         interval.alpha, interval.parameter_uncertainty = alpha, parameter_uncertainty
         return interval
 
@@ -52,8 +61,8 @@ class ForecastInterval(Displayed, tuple[Any, Any, Any]):
 
     def summary_frame(self) -> pd.DataFrame:
         """Return a row for each series and period."""
-        parts = zip(("forecast", "lower", "upper"), self, strict=True)
-        return pd.DataFrame({name: pd.DataFrame(part).unstack() for name, part in parts})
+        parts = (pd.DataFrame(part, columns=self._names).unstack() for part in self)
+        return pd.DataFrame(dict(zip(("forecast", "lower", "upper"), parts, strict=True)))
 
     def summary(self) -> Summary:
         """Return the forecasts as a page that prints."""
@@ -187,7 +196,7 @@ class Forecasts(Process):
                 variances[step] += self._covariance.variances(jacobian)
         parts = [path.values + side * reach * np.sqrt(variances) for side in (0, -1, 1)]
         dated = [self._dated(part, path.dates) for part in parts]
-        return ForecastInterval.of(dated, alpha, parameter_uncertainty)
+        return ForecastInterval.of(dated, alpha, parameter_uncertainty, self.names)
 
     def mse(self, steps: int) -> Array:
         """Return each step's covariance of forecast errors, Σ Φ_i Σ_u Φ_i′, at known parameters."""

@@ -24,6 +24,10 @@ class ImpulseResponses(Dynamics):
 
     Orthogonal shocks have unit variance. They are those of the Cholesky factor of ``sigma_u``,
     or for an SVAR the structural ones.
+
+    `bands` is for orthogonal shocks by default, so it goes with `orth_irfs`. `irfs` and `stderr`
+    are for unit errors, as after a VAR are `to_frame` and `plot`; they go with
+    ``bands(orth=False)``.
     """
 
     def _kind(self, orth: bool | None, generalized: bool = False) -> tuple[Shocks, str]:
@@ -45,12 +49,12 @@ class ImpulseResponses(Dynamics):
 
     @property
     def irfs(self) -> Array:
-        """The responses to a unit change in one error."""
+        """The responses to a unit change in one error. Their limits are ``bands(orth=False)``."""
         return self._phi.copy()
 
     @property
     def orth_irfs(self) -> Array:
-        """The responses to orthogonal shocks."""
+        """The responses to orthogonal shocks. Their limits are ``bands()``."""
         return self._responses(self._shocks)
 
     @property
@@ -84,7 +88,10 @@ class ImpulseResponses(Dynamics):
         return np.asarray(self.lr_effects @ self._impact)
 
     def stderr(self, orth: bool = False, *, generalized: bool = False) -> Array:
-        """Return delta-method standard errors, from the covariance of the VAR's fit."""
+        """Return delta-method standard errors, from the covariance of the VAR's fit.
+
+        By default they are those of `irfs`, whereas `bands` is by default for `orth_irfs`.
+        """
         return self._errors(self._slopes(self._kind(orth, generalized)[0]))
 
     def cum_effect_stderr(self, orth: bool = False, *, generalized: bool = False) -> Array:
@@ -137,6 +144,9 @@ class ImpulseResponses(Dynamics):
         progress: bool = True,
     ) -> Bands:
         """Return (lower, upper): pointwise limits of level ``1 - alpha``.
+
+        By default they are around `orth_irfs`, and **not** around `irfs`. For the limits of
+        `irfs`, which a VAR's `to_frame` and `plot` show by default, pass ``orth=False``.
 
         Parameters
         ----------

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from econest.base.testing import Testable
 from econest.errors import SpecificationError, check_count
+from econest.inference.statistic import Test
 from econest.models.var import plots
 from econest.models.var.bands import Bands
 from econest.models.var.checks import Checks
@@ -16,6 +18,7 @@ from econest.models.var.order import NORMAL, criteria
 from econest.models.var.parts import Parts
 from econest.models.var.responses import Decomposition, ImpulseResponses
 from econest.models.var.shocks import Known, Recursive, Shocks
+from econest.models.var.structural import SVARResults
 from econest.numerics.types import Array, Seed
 from econest.report import Table, coefficient_table
 
@@ -145,6 +148,9 @@ class VARResults(Checks, Forecasts, Parts):
         """Return the variance decomposition at horizons 1 to ``periods``; options as in `irf`."""
         shocks = self._shocks(var_decomp, var_order)
         return Decomposition(self, check_count("periods", periods) - 1, shocks)
+
+    def _between(self, other: Testable) -> Test:
+        return other._between(self) if isinstance(other, SVARResults) else super()._between(other)
 
     def _facts(self) -> dict[str, object]:
         facts, index = super()._facts(), self.model.sample.index

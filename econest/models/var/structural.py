@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import linalg
 
 from econest.base.likelihood import LikelihoodResults
+from econest.base.testing import Testable
 from econest.errors import (
     EconestError,
     InferenceWarning,
@@ -187,6 +188,14 @@ class SVARResults(LikelihoodResults):
         slopes = vech(whitening @ model.sigma_slopes() @ whitening.T) @ rest
         variance = fit._covariance.project(slopes.T).matrix
         return Test("Wald", null, float(gap @ algebra.inverse(variance) @ gap), self._surplus)
+
+    def _between(self, other: Testable) -> Test:
+        if isinstance(other, Process):
+            raise SpecificationError(
+                "lr_test does not compare a VAR with an SVAR. To test the SVAR against the VAR "
+                "that it was made from, use its test_overid()."
+            )
+        return super()._between(other)
 
     def _facts(self) -> dict[str, object]:
         facts = super()._facts()

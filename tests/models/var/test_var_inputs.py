@@ -124,3 +124,19 @@ def test_usual_mistakes(macro, mistake, message):
 def test_columns_that_are_no_series(west, change, words):
     with pytest.raises(ee.DataError, match=words):
         ee.VAR(change(west))
+
+
+def test_intervals_from_an_array_name_their_series(west):
+    fit = ee.VAR(west, lags=2).fit()
+    plain, dated = (fit.forecast_interval(y, 2) for y in (west.to_numpy(), west))
+    assert isinstance(plain[0], np.ndarray)
+    assert list(plain.summary_frame().index.unique(0)) == fit.names
+    assert_allclose(plain.summary_frame(), dated.summary_frame())
+
+
+def test_an_lr_test_between_a_var_and_an_svar_points_to_test_overid(west):
+    var = ee.VAR(west, lags=2).fit()
+    svar = ee.SVAR(var, B=np.diag([np.nan] * var.neqs)).fit()
+    for one, other in ((var, svar), (svar, var)):
+        with pytest.raises(ee.SpecificationError, match="test_overid"):
+            one.lr_test(other)
