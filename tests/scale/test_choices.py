@@ -83,6 +83,7 @@ def test_the_name_of_a_derived_series_is_not_trusted(dd, trips):
         ee.ConditionalLogit.from_formula(FORMULA, frame, weights=weights).fit()
         for weights in (frame.w, 1 / frame.w)
     )
+    trips = trips[trips.time.notna().groupby(trips.case).transform("all")]
     assert_allclose(plain.shares(trips), plain.shares())
     assert_allclose(inverse.shares(trips.assign(weights=1 / trips.w)), inverse.shares())
     with pytest.warns(ee.DataWarning, match="may have been computed"):
