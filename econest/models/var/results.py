@@ -172,6 +172,6 @@ class VARResults(Checks, Forecasts, Parts):
         correlations = pd.DataFrame(self.resid_corr.round(4), self.names, self.names)
         return [*tables, Table.from_frame(correlations, "Residual correlations")]
 
-    def _notes(self) -> list[str]:
+    def _caveats(self) -> list[str]:
         unstable = self._instability("errors and tests need not have their usual distributions")
-        return [*super()._notes(), *([] if self.is_stable() else [unstable])]
+        return [*super()._caveats(), *([] if self.is_stable() else [unstable])]
