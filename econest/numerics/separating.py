@@ -1,4 +1,4 @@
-"""The linear program behind separation."""
+"""Whether a direction separates signed rows: a quick proof that none does, or a linear program."""
 
 from __future__ import annotations
 
@@ -7,9 +7,35 @@ from collections.abc import Callable
 import numpy as np
 
 from econest.numerics.blocks import Block, Rows
+from econest.numerics.linalg import Cholesky, tall_product
 from econest.numerics.types import Array
 
 _ADDED = 200
+
+
+def overlap_is_proven(rows: Rows, weighed: Callable[[Block], tuple[Array, Array]]) -> bool:
+    """Look for positive weights that balance the signed rows, which rules out separation.
+
+    ``weighed(block)`` gives the rows and weights that nearly do, as generalised residuals do near
+    an optimum, and one weighted regression mends them. Rows of weight zero take no part: if the
+    others have full rank, those cannot matter.
+    """
+
+    def sums(block: Block) -> tuple[Array, Array]:
+        signed, weights = weighed(block)
+        return weights @ signed, tall_product(signed, (signed.T * weights).T)
+
+    gradient, gram = rows.sum(sums)
+    factor = Cholesky.of(gram, least=1e-10)
+    if factor is None:
+        return False
+    correction = factor.solve(gradient)
+
+    def worst(block: Block) -> float:
+        signed, weights = weighed(block)
+        return float(np.max((signed @ correction)[weights > 0], initial=0.0))
+
+    return max(rows.map(worst)) < 0.5
 
 
 def _typical_sizes(rows: Rows, signed: Callable[[Block], Array]) -> Array:

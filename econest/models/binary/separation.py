@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -11,8 +12,7 @@ from econest.errors import SeparationError, listing
 from econest.inference.solution import Solution
 from econest.models.binary.links import Link
 from econest.numerics.blocks import Block, Rows
-from econest.numerics.linalg import Cholesky
-from econest.numerics.separating import separating_direction
+from econest.numerics.separating import overlap_is_proven, separating_direction
 from econest.numerics.types import Array
 
 
@@ -48,38 +48,16 @@ def check_separation(solution: Solution, link: Link) -> None:
             bound = solution.restriction(solution.params)[1][:, :size].any(axis=0)
             if bound.all() or not _separates(solution.model.rows, np.flatnonzero(~bound).tolist()):
                 return
-    elif _overlap_is_proven(rows, link, point):
+    elif overlap_is_proven(rows, partial(_weighed, link, point)):
         return
     raise_if_separated(solution.model.sample, rows)
 
 
-def _overlap_is_proven(rows: Rows, link: Link, point: Array) -> bool:
-    """Look for positive weights that balance the signed rows, which rules out separation.
-
-    Near an optimum the generalised residuals nearly do, and one weighted regression mends them.
-    Only rows with moderate probabilities take part: if they have full rank, the rest cannot matter.
-    """
-
-    def residuals(block: Block) -> tuple[Array, Array]:
-        signed = _signed(block)
-        slope = link.log_cdf(signed @ point)[1]
-        return signed, np.where(slope > 1e-5, slope, 0.0)
-
-    def sums(block: Block) -> tuple[Array, Array]:
-        signed, slope = residuals(block)
-        return block.weighted(slope) @ signed, block.cross(signed, slope)
-
-    gradient, gram = rows.sum(sums)
-    factor = Cholesky.of(gram, least=1e-10)
-    if factor is None:
-        return False
-    correction = factor.solve(gradient)
-
-    def worst(block: Block) -> float:
-        signed, slope = residuals(block)
-        return float(np.max((signed @ correction)[slope > 0], initial=0.0))
-
-    return max(rows.map(worst)) < 0.5
+def _weighed(link: Link, point: Array, block: Block) -> tuple[Array, Array]:
+    """Return the signed rows, and the generalised residuals of those that are not extreme."""
+    signed = _signed(block)
+    slope = link.log_cdf(signed @ point)[1]
+    return signed, block.weighted(np.where(slope > 1e-5, slope, 0.0))
 
 
 def raise_if_separated(sample: Sample, conditioned: Rows) -> None:

@@ -8,9 +8,8 @@ import numpy as np
 
 from econest.data.choice.sample import ChoiceSample
 from econest.errors import SeparationError, listing
+from econest.numerics import separating
 from econest.numerics.blocks import Block
-from econest.numerics.linalg import Cholesky
-from econest.numerics.separating import separating_direction
 from econest.numerics.types import Array
 
 Chances = Callable[[Block], Array]
@@ -28,21 +27,7 @@ def overlap_is_proven(sample: ChoiceSample, chances: Chances) -> bool:
         weights = block.weighted(np.where(shares > 1e-5, shares, 0.0))
         return contrasts.reshape(weights.size, -1), weights.ravel()
 
-    def sums(block: Block) -> tuple[Array, Array]:
-        contrasts, weights = weighed(block)
-        return weights @ contrasts, (contrasts.T * weights) @ contrasts
-
-    gradient, gram = sample.rows.sum(sums)
-    factor = Cholesky.of(gram, least=1e-10) if np.isfinite(gram).all() else None
-    if factor is None:
-        return False
-    correction = factor.solve(gradient)
-
-    def worst(block: Block) -> float:
-        contrasts, weights = weighed(block)
-        return float(np.max((contrasts @ correction)[weights > 0], initial=0.0))
-
-    return max(sample.rows.map(worst)) < 0.5
+    return separating.overlap_is_proven(sample.rows, weighed)
 
 
 def separates(sample: ChoiceSample, directions: Array) -> Array | None:
@@ -52,7 +37,7 @@ def separates(sample: ChoiceSample, directions: Array) -> Array | None:
         return np.asarray(sample.layout.contrasts(block).reshape(-1, len(directions)) @ directions)
 
     size = directions.shape[1]
-    return separating_direction(sample.rows, signed, size) if size else None
+    return separating.separating_direction(sample.rows, signed, size) if size else None
 
 
 def separation_error(sample: ChoiceSample) -> SeparationError:
