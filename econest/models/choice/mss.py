@@ -197,14 +197,31 @@ class MSS(Wrapper):
         curvature = everyone.cross(scores) if need == "opg" else information
         return Evaluation(float(value), gradient, curvature)
 
-    def _require_countable(self, fine: Any, params: Array) -> None:
+    def _chances(self, model: Any, params: Array) -> Array:
+        """Return a smooth simulator's probability of all that is counted for."""
+
         def part(block: Block) -> Array:
             units = self._units(block)
             real = units["available"].any(axis=(1, 2))
-            return np.asarray(np.exp(fine.likelihood(params, units, 0).loglikes[real]))
+            return np.asarray(np.exp(model.likelihood(params, units, 0).loglikes[real]))
 
-        chances = fine.rows.gather(part)
-        if (share := np.mean((1 - chances) ** self.max_tries)) > _MOST_CAPPED:
+        return np.asarray(model.rows.gather(part))
+
+    def _share_capped(self, chances: Array) -> float:
+        return float(np.mean((1 - chances) ** self.max_tries))
+
+    def out_of_reach(self, params: Array) -> bool:
+        """Tell whether so many counts would run to the cap that a step there would only stall."""
+        # The few draws are quick, and overstate the share.
+        shares = (
+            self._share_capped(self._chances(model, params))
+            for model in (self.choice_model, self._fine())
+        )
+        return all(share > 5 * _MOST_CAPPED for share in shares)
+
+    def _require_countable(self, fine: Any, params: Array) -> None:
+        chances = self._chances(fine, params)
+        if (share := self._share_capped(chances)) > _MOST_CAPPED:
             cause = "persons, whose panels are too long" if self.sample.is_panel else "cases"
             raise DataError(
                 f"MSS counts tries until the observed choices recur, and max_tries="

@@ -88,6 +88,7 @@ def solve(
     tol = settings.tol or TOLERANCE
     maxiter = _MAXITER if settings.maxiter is None else settings.maxiter
     reason = f"the iteration limit (maxiter={maxiter}) was reached"
+    remedy = "Raise maxiter, or smooth the score with more counts or draws."
     visits: list[_Visit] = []
     params, length, pace, blend = start, np.nan, 1.0, None
     # One information serves all the steps: following it can chase a flat direction for ever.
@@ -113,13 +114,17 @@ def solve(
         pace = max(pace, tol / 8 / distance)
         length = min(pace, 1 / _reach(blend.step, visits[0].errors))
         params = _feasible(here, np.maximum(params + length * blend.step, model.lower))
+        if model.out_of_reach(params):
+            reason = "the next step leads where the choices are too unlikely to count for"
+            remedy = "The data barely identify some parameter: simplify the model."
+            break
     converged = distance <= tol
     estimate = visits[-1].params
     message = (
         f"Converged: within {tol:g} standard errors of a root of the simulated score."
         if converged
         else f"The search ended about {distance:.2g} standard errors from a root (the tolerance is "
-        f"{tol:g}) because {reason}. Raise maxiter, or smooth the score with more counts or draws."
+        f"{tol:g}) because {reason}. {remedy}"
     )
     if settings.disp:
         print(message)

@@ -173,6 +173,15 @@ class SimulatedMoments(UserSimulator, MomentEstimator):
                     break
         return np.asarray(steps)
 
+    def moment_bend(self, params: Array, pull: Array) -> Array:
+        """Return the Hessian of ``pull @ mean_moments``; between its jumps a step has none."""
+        return super().moment_bend(params, pull) if self.smooth else np.zeros((len(params),) * 2)
+
+    def lr_statistic(self, free: float, restricted: float) -> float:
+        """Return the distance statistic; among jumps, a point near the estimate may be lower."""
+        statistic = super().lr_statistic(free, restricted)
+        return 0.0 if not self.smooth and -1 < statistic < 0 else statistic
+
     def resampled(self, draw: Draw, params: Array) -> Self:
         """Return the model on a resample, which keeps its own tolerance."""
         twin = super().resampled(draw, params)

@@ -92,6 +92,9 @@ def test_a_frequency_simulator_gives_the_smooth_ones_errors():
     assert "step functions" in " ".join(found.summary().notes)
     assert (np.abs(found.params - expected.params) < 0.3 * expected.bse).all()
     assert_allclose(found.bse, expected.bse, rtol=0.06)
+    assert_allclose(found.model.hessian(found.params), expected.model.hessian(found.params), 0.25)
+    near = found.params["b"] + found.bse["b"] * np.linspace(-0.2, 0.2, 9)
+    assert all(0 <= found.lr_test({"b": value}).statistic < 0.5 for value in near)
 
 
 def test_missing_values_weights_and_the_bootstrap():
