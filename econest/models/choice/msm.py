@@ -145,11 +145,12 @@ class MSM(Wrapper, MomentEstimator):
 
     def with_state(self, state: Mapping[str, Array]) -> Self:
         """Return the estimator as the fit left it."""
-        if self.moment_basis is not None and "moment_basis" not in state:
-            # The weight is that of the instruments as they were named.
-            inverse = np.linalg.inv(self.moment_basis)
-            state = {**state, "weight": symmetric(inverse @ state["weight"] @ inverse.T)}
         twin = super().with_state(state)
+        if self.moment_basis is not None and "moment_basis" not in state:
+            # Such a file's weight is that of the instruments as they were named.
+            named = self.rows["instruments"] @ np.linalg.inv(self.moment_basis)
+            twin._hold(holding(self.choice_model, instruments=named))
+            twin.moment_basis = None
         twin._prepare(state["first"])
         return twin
 

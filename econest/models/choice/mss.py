@@ -67,8 +67,8 @@ class MSSResults(SimulationMeasures, WrappedMeasures):
         own = {"Counts of 1/P": self.model.counts, "Counts capped": self.capped}
         return {"Draws": str(self.model.draws), **own}
 
-    def _notes(self) -> list[str]:
-        return [*super()._notes(), *self._cap_notes()]
+    def _caveats(self) -> list[str]:
+        return [*super()._caveats(), *self._cap_notes()]
 
 
 class MixedMSSResults(MSSResults, MixingMeasures):
