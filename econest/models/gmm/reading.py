@@ -86,7 +86,9 @@ def endogeneity_cautions(designs: Mapping[str, Terms], predictors: Predictors) -
 
     def variables(terms: Terms) -> dict[str, set[str]]:
         names = (list(map(display, term)) for term in terms.products if term)
-        return {":".join(term): set().union(*(keys[name] for name in term)) for term in names}
+        # A factor with a single level, or whose columns were all dropped, is in no design.
+        used = (term for term in names if all(name in keys for name in term))
+        return {":".join(term): set().union(*(keys[name] for name in term)) for term in used}
 
     exogenous = variables(designs["instruments"])
     known = set(map(frozenset, designs["instruments"].products))
