@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from econest.data.columns import as_numbers
+from econest.data.expression.text import syntax_tree
 from econest.data.factors import Factor, Learner, LearntTransform
 from econest.data.portable import ByValue
 from econest.data.variables import slot
@@ -37,7 +38,7 @@ def learn(factor: Factor, specimen: Block, rows: Rows) -> Factor:
     if factor.analytic or (factor.direct and "(_v0)" in factor.source):
         return factor
     learner = _WideLearner(factor, specimen, rows)
-    source = ast.unparse(learner.visit(ast.parse(factor.source, mode="eval")))
+    source = ast.unparse(learner.visit(syntax_tree(factor.source)))
     dtypes = tuple(specimen[slot(variable.key)].dtype for variable in factor.variables)
     return replace(factor, source=source, namespace=ByValue(learner.namespace), dtypes=dtypes)
 

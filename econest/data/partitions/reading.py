@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -35,8 +34,6 @@ from econest.numerics.types import Array
 T = TypeVar("T")
 
 _SPECIMEN_ROWS = 101
-# Python 3.11's parser can fail with a SystemError when two threads are in it.
-_PARSING = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -155,8 +152,7 @@ def _inspect(
     # Binding saw no rows, and some of its checks look at them.
     binder = Binder(frame.copy(deep=False), Scope(reader.inputs.borrowed.value))
     for code in (code for code, factor in reader.inputs.factors.items() if not factor.analytic):
-        with _PARSING:
-            binder.bind(code)
+        binder.bind(code)
     picked = np.unique(np.linspace(0, block.size - 1, min(few, block.size)).astype(int))
     for code, factor in factors.items() if block.size else ():
         values, absent = factor.raw(block)
