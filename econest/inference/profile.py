@@ -29,7 +29,7 @@ class Profile:
                 fit = solution.model.maximize(Settings(start), combine(solution.restriction, fixed))
         except EconestError:
             return np.nan
-        if not fit.optimization.criterion < 1e-6:
+        if not (fit.optimization.converged or fit.optimization.criterion < 1e-6):
             return np.nan
         self._known[value] = fit.params
         return lr_statistic(solution, fit)
