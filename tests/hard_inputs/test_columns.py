@@ -147,4 +147,3 @@ def test_markup_in_a_name_stays_text(case):
         assert not any(line.lstrip('"').startswith("=") for line in page.as_csv().splitlines())
     ax = res.plot()
     assert any(r"5%\$x\$" in label.get_text() for label in ax.get_yticklabels())
-    ax.figure.clear()

@@ -235,7 +235,6 @@ def test_the_band_of_a_plot_is_the_interval_of_the_prediction(mroz, model):
     x, y = ax.collections[0].get_paths()[0].vertices.T
     expected = res.get_prediction({"exper": [45]}).conf_int().iloc[0]
     assert_allclose([y[x == 45].min(), y[x == 45].max()], expected, rtol=1e-9)
-    ax.figure.clear()
 
 
 def test_a_logged_outcome_is_not_logged_again():

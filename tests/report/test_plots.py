@@ -17,7 +17,6 @@ def _figures():
     plt.switch_backend("Agg")
     before = dict(plt.rcParams)
     yield
-    plt.close("all")
     assert dict(plt.rcParams) == before
 
 
