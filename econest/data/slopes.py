@@ -17,10 +17,11 @@ def factor_slope(factor: Factor, block: Block, key: str, spread: float) -> Array
     """Return the slope of a numeric factor in each row; ``spread`` is the variable's own.
 
     It is exact for arithmetic and NumPy's elementary functions, and good to about nine digits
-    for splines and the user's functions. At a kink it is the mean of the two sides.
+    for splines and the user's functions. At a kink it is the mean of the two sides. A plain
+    variable's is a read-only view of one number.
     """
     if factor.direct:
-        return np.ones((block.size, 1))
+        return np.broadcast_to(1.0, (block.size, 1))
     values = np.asarray(block[slot(key)], dtype=float)
     if factor.analytic:
         step = 1e-30 * spread

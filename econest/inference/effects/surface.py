@@ -85,6 +85,7 @@ class IndexSurface(Surface):
     ) -> None:
         self.exog, self.params = exog, params
         self.mean, self.density, self.bend = link(exog @ params[: exog.shape[1]])
+        self._kept: tuple[Array, tuple[Array, Array]] | None = None
 
     def _padded(self, matrix: Array) -> Array:
         extra = len(self.params) - matrix.shape[1]
@@ -101,11 +102,24 @@ class IndexSurface(Surface):
     def slope(self, tangent: Tangent) -> tuple[Array, Pull]:
         """Return each row's slope in a variable, and the `Pull` of that slope's Jacobian."""
         columns, slopes = tangent.designs["exog"]
-        inner = np.dot(slopes, self.params[columns])
+        # A variable that enters as itself has one slope for all the rows.
+        uniform = len(slopes) > 1 and slopes.strides[0] == 0
+        inner = np.dot(slopes[0] if uniform else slopes, self.params[columns])
 
         def pull(weights: Array) -> Array:
-            total = (weights.T * (self.bend * inner)) @ self.exog
-            total[:, columns] += (weights.T * self.density) @ slopes
+            if uniform:
+                bends, densities = self._totals(weights)
+                total, direct = inner * bends, np.outer(densities, slopes[0])
+            else:
+                total = (weights.T * (self.bend * inner)) @ self.exog
+                direct = (weights.T * self.density) @ slopes
+            total[:, columns] += direct
             return self._padded(total)
 
         return self.density * inner, pull
+
+    def _totals(self, weights: Array) -> tuple[Array, Array]:
+        """Return the weighted sums of G″ x and of G′, kept for the next variable's turn."""
+        if self._kept is None or self._kept[0] is not weights:
+            self._kept = weights, ((weights.T * self.bend) @ self.exog, self.density @ weights)
+        return self._kept[1]
