@@ -90,6 +90,8 @@ def test_a_frequency_simulator_gives_the_smooth_ones_errors():
     expected = ee.GMM(exact, data, start).fit()
     found = ee.SimulatedMoments(counted, data, start, 32, 1).fit()
     assert "step functions" in " ".join(found.summary().notes)
+    away = found.params["b"] + 2 * found.bse["b"]
+    assert found.profile("b", [away]).iloc[0] == pytest.approx(4, rel=0.5)
     assert (np.abs(found.params - expected.params) < 0.3 * expected.bse).all()
     assert_allclose(found.bse, expected.bse, rtol=0.06)
     assert_allclose(found.model.hessian(found.params), expected.model.hessian(found.params), 0.25)
