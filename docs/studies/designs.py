@@ -192,7 +192,6 @@ def structural(data):
 INDEX, UTILITY, START = "y ~ x + z", "chosen ~ x + z | 0", {"a": 0.4, "b": 0.2}
 XZ, AB = "x / z = 2", "a / b = 2"
 POISSON = "y * (a * x + b * z) - exp(a * x + b * z)"
-SIMULATED = {"sizes": (150, 600), "reps": 150}
 MIXING = {"random": {"z": "normal"}}
 mixed = partial(choices, lambda rng, size: rng.normal([1, 0.5], [0, 1], (size, 2)), gumbel)
 classes = partial(
@@ -223,7 +222,7 @@ DESIGNS = {
         "a", 0.5, AB,
     ),
     "GMM": Design(
-        instrumented, lambda data: ee.GMM(moments, data, START).fit(), "a", 0.5, AB, reps=150
+        instrumented, lambda data: ee.GMM(moments, data, START).fit(), "a", 0.5, AB
     ),
     "EulerEquation": Design(
         economy, lambda data: ee.EulerEquation(data, growth="g", returns="r", lags=1).fit(),
@@ -244,19 +243,18 @@ DESIGNS = {
     ),
     "MixedLogit": Design(
         partial(mixed, 4), drawn(ee.MixedLogit, 128, panel="person", **MIXING), "sd.z", 1, XZ,
-        **SIMULATED,
     ),
     "LatentClassLogit": Design(
         classes, fit(ee.LatentClassLogit, UTILITY, panel="person", starts=2), "class1.x", 1,
-        "class1.x / class1.z = 2", **SIMULATED,
+        "class1.x / class1.z = 2",
     ),
-    "MultinomialProbit": Design(probit, drawn(ee.MultinomialProbit, 32), "x", 1, XZ, **SIMULATED),
-    "MSM": Design(probit, drawn(ee.MultinomialProbit, 8, ee.MSM), "x", 1, XZ, **SIMULATED),
-    "MSS": Design(probit, drawn(ee.MultinomialProbit, 16, ee.MSS), "x", 1, XZ, **SIMULATED),
+    "MultinomialProbit": Design(probit, drawn(ee.MultinomialProbit, 32), "x", 1, XZ),
+    "MSM": Design(probit, drawn(ee.MultinomialProbit, 8, ee.MSM), "x", 1, XZ),
+    "MSS": Design(probit, drawn(ee.MultinomialProbit, 16, ee.MSS), "x", 1, XZ),
     "SimulatedLikelihood": Design(
-        trials, own_simulator(ee.SimulatedLikelihood, probability, 32), "a", 1, AB, **SIMULATED
+        trials, own_simulator(ee.SimulatedLikelihood, probability, 32), "a", 1, AB
     ),
     "SimulatedMoments": Design(
-        trials, own_simulator(ee.SimulatedMoments, simulated_moments, 8), "a", 1, AB, **SIMULATED
+        trials, own_simulator(ee.SimulatedMoments, simulated_moments, 8), "a", 1, AB
     ),
 }  # fmt: skip
