@@ -11,19 +11,11 @@ import pandas as pd
 from econest.base.results import Results
 from econest.base.testing import Testable
 from econest.errors import SimulationWarning, SpecificationError, check_count, listing, warn
-from econest.inference.solution import Solution
 from econest.inference.statistic import Test
 from econest.numerics.types import Array
 
 # Noise of this share of a standard error widens the true spread by 3%.
 _LARGE = 0.25
-
-
-def inverse_holding(solution: Solution, curvature: Array, held: Array) -> Array | None:
-    """Invert a curvature under a solution's constraints, with some parameters held in place."""
-    stiff = np.diag(held * 1e12 * (np.abs(curvature.diagonal()) + 1e-100))
-    inverse = solution.inverse(curvature + stiff)
-    return None if inverse is None else np.where(held | held[:, None], 0.0, inverse)
 
 
 class SimulationMeasures(Results):
@@ -81,7 +73,7 @@ class SimulationMeasures(Results):
         solution = self._solution
         bread = solution.evaluate(solution.working.bread).curvature
         held = np.isin(self._names, self.optimization.active_bounds)
-        return inverse_holding(solution, bread, held)
+        return solution.inverse_holding(bread, held)
 
     def _between(self, other: Testable) -> Test:
         """Compare two fits, and warn if their likelihoods were simulated with different draws."""

@@ -185,10 +185,7 @@ def _combined(solution: Solution, parts: Sandwich, name: str) -> tuple[Array, tu
     if optimization.active_bounds and (inverse is None or (inverse.diagonal() < 0).any()):
         # The objective need not be concave across a bound, so hold those parameters where they are.
         held = np.isin(solution.model.param_names, optimization.active_bounds)
-        stiff = parts.bread + np.diag(held * 1e12 * (np.abs(parts.bread.diagonal()) + 1e-100))
-        inverse = solution.inverse(stiff, parts.observed)
-        if inverse is not None:
-            inverse = np.where(held | held[:, None], 0.0, inverse)
+        inverse = solution.inverse_holding(parts.bread, held, parts.observed)
     if inverse is None or optimization.flat:
         if optimization.converged:
             raise IdentificationError(

@@ -180,6 +180,12 @@ class Solution:
         inner = factor.inverse() if factor else invert(bread)
         return inner if inner is None or self.chart is None else tangent @ inner @ tangent.T
 
+    def inverse_holding(self, bread: Array, held: Array, observed: bool = False) -> Array | None:
+        """Return `inverse` with some parameters held in place, as on a bound."""
+        stiff = np.diag(held * 1e12 * (np.abs(bread.diagonal()) + 1e-100))
+        inverse = self.inverse(bread + stiff, observed)
+        return None if inverse is None else np.where(held | held[:, None], 0.0, inverse)
+
     def restricted(self, restriction: ParameterFunction) -> Solution:
         """Maximise the same objective under further restrictions, from this estimate."""
         both = combine(self.restriction, restriction)

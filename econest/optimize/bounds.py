@@ -7,8 +7,9 @@ from numbers import Real
 
 import numpy as np
 
-from econest.errors import SpecificationError, suggest
+from econest.errors import SpecificationError
 from econest.numerics.types import Array
+from econest.optimize.problem import position_of
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 
@@ -19,11 +20,7 @@ def read_bounds(bounds: Bounds | None, names: Sequence[str]) -> tuple[Array, Arr
     if bounds is not None and not isinstance(bounds, Mapping):
         raise SpecificationError("bounds must be a dict such as {'sigma': (0, None)}.")
     for name, ends in (bounds or {}).items():
-        if name not in names:
-            raise SpecificationError(
-                f"bounds names {name!r}, not a parameter. {suggest(name, names)}"
-            )
-        position = names.index(name)
+        position = position_of("bounds", name, names)
         pair = isinstance(ends, tuple | list | np.ndarray) and len(ends) == 2
         pair = pair and all(end is None or isinstance(end, Real) for end in ends)
         if pair:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from econest.base.simulation import inverse_holding
 from econest.errors import IdentificationError
 from econest.inference import meat
 from econest.inference.solution import Solution
@@ -63,7 +62,7 @@ def _visit(model: Any, here: Solution, information: Array) -> tuple[_Visit, floa
     gradient = model.rows.whole().total(scores)
     held = np.zeros(len(gradient), dtype=bool)
     while True:
-        inverse = inverse_holding(here, information, held)
+        inverse = here.inverse_holding(information, held)
         if inverse is None or not np.isfinite(gradient).all():
             raise IdentificationError(
                 "The simulated scores are not finite, or their information is singular, where the "

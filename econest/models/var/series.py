@@ -18,6 +18,7 @@ from econest.data.columns import (
     is_factor,
     levels_of,
     read_column,
+    rounding_of,
 )
 from econest.data.frames import align, along_rows, find_column, is_frame, snapshot
 from econest.data.misread import joined_header, warn_of_totals
@@ -175,8 +176,7 @@ def read_series(endog: Any, exog: Any, dates: Any) -> Series:
     flat = [name for name, path in zip(names, values.T, strict=False) if np.ptp(path) == 0]
     if flat and len(values) > 1:
         raise DataError(f"The series {listing(flat)} is constant. Leave it out of the VAR.")
-    single = any("float32" in str(dtype).lower() for dtype in (*own.dtypes, *extra.dtypes))
-    rounding = float(np.finfo(np.float32).eps) if single else 0.0
+    rounding = rounding_of((*own.dtypes, *extra.dtypes))
     endog, exog = values[:, :count], values[:, count:]
     return Series(endog, names, exog, exog_names, frame, span, labelled, rounding, column)
 
