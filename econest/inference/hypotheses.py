@@ -15,7 +15,7 @@ from econest.data.portable import UserFunction
 from econest.errors import SpecificationError, listing, suggest
 from econest.numerics.functions import Affine, Numerical, ParameterFunction, Stacked
 from econest.numerics.types import Array
-from econest.report.terms import terms_of
+from econest.report.terms import matches, terms_of
 
 Hypothesis: TypeAlias = (
     str | Sequence[str] | tuple[Any, Any] | Array | Mapping[str, float] | Callable[[Array], Any]
@@ -151,6 +151,17 @@ def _equations(text: str, names: _Names) -> list[ParameterFunction]:
     return functions
 
 
+def _whole_terms(text: str, names: Sequence[str]) -> list[ParameterFunction]:
+    """Return the zeros that a list of terms such as ``region, C(year)`` means; else nothing."""
+    if "[" not in "".join(names):
+        return []
+    wanted = [re.sub(r"\s*=\s*0$", "", piece.strip()) for piece in split_top_level(text, ",")]
+    found, terms = [list(matches(piece, names)) for piece in wanted], terms_of(names).values()
+    if not all(own in terms for own in found) or all(piece in names for piece in wanted):
+        return []
+    return [Affine.fixing(names, own) for own in found]
+
+
 def read_hypothesis(hypothesis: Any, names: Sequence[str], at: Array) -> ParameterFunction:
     """Return the function that is zero under a hypothesis; ``at`` is a point to try it on."""
     if isinstance(hypothesis, ParameterFunction):
@@ -161,13 +172,10 @@ def read_hypothesis(hypothesis: Any, names: Sequence[str], at: Array) -> Paramet
         hypothesis = [f"`{name}` = {value}" for name, value in hypothesis.items()]
     texts = [hypothesis] if isinstance(hypothesis, str) else hypothesis
     if isinstance(texts, list | tuple | pd.Index) and all(isinstance(t, str) for t in texts):
-        known, terms = _Names(names), {_tight(term): own for term, own in terms_of(names).items()}
+        known = _Names(names)
 
         def read(text: str) -> list[ParameterFunction]:
-            pieces = [re.sub("=0$", "", _tight(piece)) for piece in split_top_level(text, ",")]
-            if all(piece in terms for piece in pieces) and not set(pieces) <= set(known.known):
-                return [Affine.fixing(names, terms[piece]) for piece in pieces]
-            return _equations(text, known)
+            return _whole_terms(text, names) or _equations(text, known)
 
         parts = [function for text in texts for function in read(text)]
         if not parts:

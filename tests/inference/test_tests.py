@@ -319,5 +319,5 @@ def test_a_term_stands_for_all_its_coefficients(mroz):
     assert list(found.index) == list(expected.index)
     assert_allclose(found, expected.astype(float), rtol=1e-6)
     smaller = ee.Logit.from_formula(formula.split(" + bs")[0], mroz).fit()
-    test = res.lr_test("bs(exper,4), C(city) = 0")
+    test = res.lr_test("bs(exper,4), city = 0")
     assert (test.df, test.statistic) == (5, pytest.approx(2 * (res.llf - smaller.llf)))
