@@ -9,9 +9,7 @@ import pandas as pd
 
 from econest.base.results import Results
 from econest.data.partitions.sample import lazily
-from econest.errors import (
-    SpecificationError,
-)
+from econest.errors import SpecificationError
 from econest.inference.prediction import Prediction
 from econest.numerics.blocks import Block
 from econest.numerics.partitions import is_dask

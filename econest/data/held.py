@@ -13,12 +13,7 @@ import pandas as pd
 
 from econest.data.arrays import private
 from econest.data.columns import read_column
-from econest.data.frames import (
-    PANDAS,
-    is_frame,
-    is_polars,
-    snapshot,
-)
+from econest.data.frames import PANDAS, is_frame, is_polars, snapshot
 from econest.data.portable import ByValue
 from econest.numerics.types import Array
 

@@ -10,12 +10,7 @@ import numpy as np
 import pandas as pd
 
 from econest.data.columns import check_finite, check_text, is_factor, read_column
-from econest.data.frames import (
-    find_column,
-    is_frame,
-    snapshot,
-    unknown_column,
-)
+from econest.data.frames import find_column, is_frame, snapshot, unknown_column
 from econest.data.held import Held, each_input, named_inputs
 from econest.data.sample import Sample
 from econest.data.selection import Selection

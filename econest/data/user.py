@@ -9,13 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.data.frames import (
-    PANDAS,
-    align,
-    is_frame,
-    read_subset,
-    snapshot,
-)
+from econest.data.frames import PANDAS, align, is_frame, read_subset, snapshot
 from econest.data.held import Held, each_input, lent, named_inputs, own_copy, row_count
 from econest.data.misread import warn_of_shift, warn_of_totals
 from econest.data.probing import Probe, screen

@@ -13,12 +13,7 @@ from econest.data.columns import is_factor, levels_of
 from econest.data.predictors import Predictors
 from econest.data.recipe import as_column
 from econest.data.variables import slot
-from econest.errors import (
-    SpecificationError,
-    check_choice,
-    listing,
-    suggest,
-)
+from econest.errors import SpecificationError, check_choice, listing, suggest
 from econest.inference.effects.kinds import Point, Response
 from econest.numerics.blocks import Block, Rows
 
