@@ -35,6 +35,9 @@ def write(path: str | os.PathLike[str], content: Any, arrays: Sequence[Array]) -
     target = _located(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {str(target.parent)!r}. Create it first.")
+    if target.is_dir():
+        example = str(target / "fit.econest")
+        raise IsADirectoryError(f"{str(target)!r} is a folder. Name a file, such as {example!r}.")
     manifest = {"format": FORMAT, "version": VERSION, "writer": __version__, "content": content}
     draft = target.with_name(f".econest-{secrets.token_hex(8)}.tmp")
     try:

@@ -170,6 +170,11 @@ def test_what_cannot_be_saved_or_loaded_is_named(mroz, path):
     )
     with pytest.raises(ee.SpecificationError, match="tz_convert"):
         ee.OLS.from_formula("hours ~ educ", zoned).fit().save(path)
+    res = ee.OLS.from_formula("hours ~ educ", mroz).fit()
+    with pytest.raises(IsADirectoryError, match="is a folder. Name a file"):
+        res.save(path.parent)
+    with pytest.raises(FileNotFoundError, match="no folder"):
+        res.save(path.parent / "absent" / "fit.econest")
     with pytest.raises(ee.SpecificationError, match="name of a file"):
         ee.load(io.BytesIO())
     with pytest.raises(ee.SpecificationError, match="functions must be"):
