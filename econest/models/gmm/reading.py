@@ -17,6 +17,8 @@ from econest.models.custom.reading import named_start
 from econest.optimize.start import read_start
 
 EXAMPLE = "y ~ x1 + [x2 ~ z1 + z2]"
+# A '~' between two sides, unlike the negation in I(~married).
+_SEPARATING = re.compile(r"(^[(\[]?|[\w)\]])\s*~")
 
 
 def read_start_names(start: Any) -> dict[str, float]:
@@ -35,7 +37,7 @@ def read_brackets(right: str) -> dict[str, Terms]:
         first, *removed = split_top_level(part, "-")
         bracket = re.fullmatch(r"\[(.*)\]", first.strip(), re.DOTALL)
         sides = split_top_level(bracket.group(1), "~") if bracket else [part]
-        if not bracket and "~" not in re.sub(r"`[^`]*`|'[^']*'|\"[^\"]*\"", "", part):
+        if not bracket and not _SEPARATING.search(re.sub(QUOTED, "q", part)):
             plain.append(part)
         elif len(sides) == 2 and sides[1].strip():
             if sides[0].strip():
