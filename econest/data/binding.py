@@ -143,7 +143,7 @@ def _times(left: Any, right: Any) -> Any:
 
 
 class _Products(ast.NodeTransformer):
-    """Sends products through `_times`, in terms whose integers are not made floats."""
+    """Sends products through `_times`, as a term that is not analytic may keep its integers."""
 
     def __init__(self, namespace: dict[str, Any]) -> None:
         self.namespace = namespace

@@ -11,8 +11,9 @@ import numpy as np
 from econest.data.columns import Values, is_factor
 from econest.data.factors import Factor
 from econest.data.formula import Terms
+from econest.data.misread import lookalike_fault
 from econest.data.recipe import Piece, Recipe
-from econest.errors import SpecificationError
+from econest.errors import DataError, SpecificationError
 from econest.numerics.limits import check_limit
 
 
@@ -71,6 +72,9 @@ def code_terms(
             [termlist], lambda: iter([None]), patsy.EvalEnvironment([])
         )
     except Exception as error:
+        for factor, _, _ in factors.values():
+            if fault := lookalike_fault(factor.levels or (), factor.name):
+                raise DataError(fault) from None
         # A contrast is the user's object, and may fail in any way.
         raise SpecificationError(
             f"The terms cannot be coded: {getattr(error, 'message', error)}. Check the contrasts "

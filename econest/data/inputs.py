@@ -12,6 +12,7 @@ from econest.data import columns
 from econest.data.binding import Binder
 from econest.data.coding import code_terms
 from econest.data.columns import Values
+from econest.data.comparisons import warn_of_unmatched
 from econest.data.factors import Factor
 from econest.data.formula import Terms, parse_outcome
 from econest.data.misread import warn_of_lookalikes
@@ -107,6 +108,7 @@ class Inputs:
             # A factor's own levels get this warning when they are coded.
             if users and all(f.stepwise and ".str." not in f.source for f in users):
                 warn_of_lookalikes(columns.levels_of(values), variable.column)
+        warn_of_unmatched(self.factors.values(), arrays, fitting=True)
         if self.outcome is not None and not (left := self.factors[self.outcome]).direct:
             for variable in left.variables:
                 if variable.key not in left.stepwise and _read_as_is(variable, [left]):

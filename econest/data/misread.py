@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from econest.errors import DataWarning, listing, warn
+from econest.errors import DataWarning, listing, plain_label, warn
 
 SEPARATORS = (";", "\t", ",", "|")
 LOWER_HEADER = (
@@ -20,6 +20,7 @@ LOWER_HEADER = (
 )
 _DIGITS = r"(\d[\d.,'\s]*|[.,]\d+)"
 _NUMBER = re.compile(rf"[-+−(]?\s*[$€£¥]?\s*[-+−]?{_DIGITS}([eE][-+]?\d+)?\s*[%$€£¥)]?")
+_WHOLE = re.compile(r"0*(\d+)(\.0+)?")
 _DATE = re.compile(
     r"\d{4}([-/.]\d\d?){2}([ T].*)?|\d\d?[-/.]\d\d?[-/.]\d{2}(\d\d)?( .*)?"
     r"|\d{4}[-/]\d\d|\d{4}[- ]?[qQmM]\d\d?|\d\d?[- ]?[A-Za-z]{3,9}[- ]?\d{2}(\d\d)?"
@@ -27,6 +28,7 @@ _DATE = re.compile(
 )
 _PLACEHOLDERS = {"", ".", "..", "...", "-", "--", "–", "—", "?", "n/a", "na", "n.a.", "nan", "null"}
 _PLACEHOLDERS |= {"#n/a", "#div/0!", "#value!", "#null!", "missing", "<na>"}
+_MARKS = _PLACEHOLDERS - {"missing", "na", "-"}
 
 
 def joined_header(name: str, separator: str) -> str:
@@ -67,7 +69,12 @@ def text_fault(levels: list[Any], name: str, *, declared: bool, top: Sequence[An
         )
     if not numeric:
         return ""
-    if real_words and len(texts) < len(levels):
+    if name in real_words:
+        remedy = (
+            "Its own name is among the values, so the header is repeated, as in files that were "
+            "joined. Delete those lines, or use pd.read_csv(..., na_values=list(df.columns))."
+        )
+    elif real_words and len(texts) < len(levels):
         # Read as missing, a label such as "5 or more" would lose its rows.
         remedy = (
             "Recode the words as numbers or NaN. If they are Stata's value labels, read the file "
@@ -121,6 +128,13 @@ def _folded(text: str) -> str:
     return plain if plain in _PLACEHOLDERS else plain.removesuffix(".")
 
 
+def spelling(level: Any) -> str:
+    """Return what the ways to write one label share: ``7``, ``'7.0'`` and ``'007 '`` give '7'."""
+    text = _folded(str(plain_label(level)).removesuffix(" 00:00:00"))
+    whole = _WHOLE.fullmatch(text)
+    return whole[1] if whole else text
+
+
 def warn_of_shift(frame: pd.DataFrame) -> None:
     """Warn if the rows of a file ended in a separator, so that pandas moved every name along."""
     index = frame.index
@@ -159,24 +173,47 @@ def warn_of_totals(columns: Iterable[Any], labels: Any) -> None:
         )
 
 
-def warn_of_lookalikes(levels: list[Any], name: str) -> None:
-    """Warn of levels that differ only in case or spaces, or that look like missing values."""
+def lookalike_fault(levels: Sequence[Any], name: str) -> str:
+    """Word the levels that are one label in two spellings, or as text and as a number."""
     groups = defaultdict(list)
-    for level in levels:
-        if isinstance(level, str):
-            groups[_folded(level)].append(level)
-    alike = [group for group in groups.values() if len(group) > 1]
-    if alike:
-        warn(
-            f"{name!r} has levels that differ only in case, spaces or the like, and are treated "
-            f"as different: {'; '.join(map(listing, alike[:5]))}. If they are the same, merge them "
-            "with .str.strip().str.lower().",
-            DataWarning,
-        )
-    marks = [groups[key][0] for key in groups if key in _PLACEHOLDERS - {"missing", "na", "-"}]
+    for level in levels if any(isinstance(level, str) for level in levels) else ():
+        groups[spelling(level)].append(level)
+    alike = {key: group for key, group in groups.items() if len(group) > 1}
+    if not alike:
+        return ""
+    cause, remedy = "case, spaces or the like", ".str.strip().str.lower()"
+    if not all(isinstance(level, str) for group in alike.values() for level in group):
+        cause, remedy = "being text or not", "pd.to_numeric, or pd.to_datetime for dates"
+    elif all(key.isdigit() for key in alike):
+        remedy = "pd.to_numeric"
+    shown = "; ".join(map(listing, list(alike.values())[:5]))
+    return (
+        f"{name!r} has levels that differ only in {cause}, and are treated as different: {shown}. "
+        f"If they are the same, merge them with {remedy}."
+    )
+
+
+def warn_of_lookalikes(levels: Sequence[Any], name: str) -> None:
+    """Warn of levels that are written in two ways, or that look like missing values."""
+    if fault := lookalike_fault(levels, name):
+        warn(fault, DataWarning)
+    marks = [text for text in levels if isinstance(text, str) and _folded(text) in _MARKS]
     if marks:
         warn(
             f"{name!r} has the level {listing(marks)}, which is treated as a category of its own. "
             f"If it means missing, read the file with na_values={marks!r}.",
+            DataWarning,
+        )
+
+
+def warn_of_ids(labels: Sequence[Any], name: str, *, single: bool) -> None:
+    """Warn of sorted ids that may split a group or join two; ``single`` marks float32."""
+    warn_of_lookalikes(labels, name)
+    exact = 2 ** (24 if single else 53)
+    if len(labels) and (single or isinstance(labels[-1], float)) and labels[-1] > exact:
+        warn(
+            f"{name!r} holds ids above {exact:,} as {32 if single else 64}-bit floats, which lack "
+            "the digits to tell all of them apart. Read them again as integers or text; in Stata, "
+            "make them long or strings.",
             DataWarning,
         )

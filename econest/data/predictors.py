@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from econest.data.columns import Values, as_numbers, check_finite
+from econest.data.comparisons import warn_of_unmatched
 from econest.data.factors import Factor
 from econest.data.frames import is_frame, snapshot
 from econest.data.recipe import Recipe, as_column
@@ -159,6 +160,7 @@ class Predictors:
         block = complete()
         for key in self.variables:
             check_finite(block[slot(key)], key, frame.index[keep])
+        warn_of_unmatched(self.factors, block, fitting=False)
         for factor in self.factors:
             if block.size and not factor.direct:
                 values, missing = factor.raw(block)

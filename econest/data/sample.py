@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from econest.data.collinearity import Geometry, collinear_error, examine
-from econest.data.columns import Values, read_column
+from econest.data.columns import Values, read_column, rounding_of
 from econest.data.frames import along_rows
-from econest.data.misread import warn_of_lookalikes
+from econest.data.misread import warn_of_ids
 from econest.data.predictors import Predictors
 from econest.errors import DataError, check_choice, row_labels
 from econest.numerics.blocks import VARIABLE, Block, Rows
@@ -113,10 +113,11 @@ class Sample:
     def groups(self, given: Any, role: str = "groups") -> tuple[Array, list[Any]]:
         """Return each row's group as a number from 0, and the groups' labels in sorted order."""
         words = f"{role} ({given!r})" if isinstance(given, str) else role
-        values = read_ids(self.column(given, role), words)
-        codes, found = pd.factorize(values, sort=True)
+        column = self.column(given, role)
+        codes, found = pd.factorize(read_ids(column, words), sort=True)
         labels = np.asarray(found, dtype=object).tolist()
-        warn_of_lookalikes(labels, given if isinstance(given, str) else role)
+        name = given if isinstance(given, str) else role
+        warn_of_ids(labels, name, single=bool(rounding_of([column.dtype])))
         return codes, labels
 
     def identified(self, design: str, collinear: str) -> Sample:

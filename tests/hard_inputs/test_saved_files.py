@@ -130,7 +130,7 @@ FORMS = {
     "row numbers": (lambda d: d.to_csv(), None),
     "title": (lambda d: "Table 1" + empty(d) + csv(d), "skiprows"),
     "bare title": (lambda d: "Table 1\n" + csv(d), "skiprows"),
-    "repeated header": (lambda d: among(csv(d), csv(d.head(0))), "na_values"),
+    "repeated header": (lambda d: among(csv(d), csv(d.head(0))), "repeated.*na_values"),
     "brackets for minus": (lambda d: csv(first(d, "({})".format)), "plain '-' first"),
     "dates": (lambda d: csv(first(d, lambda v: f"{1900 + int(v) % 97}-01-31")), "dates"),
 }

@@ -300,3 +300,9 @@ def test_linear_gmm(frames, options):
     assert str(fits[0].summary()) == str(fits[1].summary())
     found, expected = (fit.c_test("d") for fit in fits)
     assert found.statistic == pytest.approx(expected.statistic, rel=1e-6)
+
+
+def test_a_comparison_is_judged_on_all_partitions(frames):
+    agree(*both(ee.OLS, "wage ~ I(region == 'east')", frames))
+    with pytest.warns(DataWarning, match="'region' with 'East'"):
+        ee.OLS.from_formula("wage ~ I((region == 'East') | female)", frames[0])

@@ -17,9 +17,10 @@ from econest.data.choice.layout import Layout
 from econest.data.choice.namesakes import with_names
 from econest.data.choice.sample import ChoiceSample, person_rows
 from econest.data.choice.screening import Screening, dropped_cases
+from econest.data.columns import rounding_of
 from econest.data.formula import Terms
-from econest.data.frames import snapshot
-from econest.data.misread import warn_of_lookalikes, warn_of_shift
+from econest.data.frames import along_rows, snapshot
+from econest.data.misread import warn_of_ids, warn_of_lookalikes, warn_of_shift
 from econest.data.predictors import Predictors
 from econest.data.reading import read_frame
 from econest.data.sample import Sample
@@ -94,6 +95,9 @@ def read_choices(
     _repeat(w for w in held if str(w) not in map(str, given_early))
 
     cases = screening.cases
+    if panel is not None:
+        single = bool(rounding_of([along_rows(frame, panel, "panel").dtype]))
+        warn_of_ids(cases.persons.tolist(), keys.names().panel, single=single)
     alternatives = cases.alternatives[np.unique(cases.alt[table.keep])].tolist()
     layout = lay_out(table.predictors, alternatives, base, keys, fixed)
     layout = replace(layout, personal=tuple(personal or ()))
