@@ -9,7 +9,8 @@ import econest as ee
 
 VALUES = np.array([1.0, 2.2, 2.9])
 COV = np.array([[0.04, 0.01, 0.0], [0.01, 0.09, 0.02], [0.0, 0.02, 0.25]])
-DESIGN = np.array([[1.0, 0.0], [1.0, 1.0], [1.0, 2.0]])
+# Evenly spaced points would make one loading zero, which no relative tolerance can be asked of.
+DESIGN = np.array([[1.0, 0.0], [1.0, 1.0], [1.0, 3.0]])
 
 
 def model(cov=COV, **options):
@@ -33,7 +34,7 @@ def test_a_linear_mapping_is_generalised_least_squares(weight, matrix, nobs):
     assert_allclose(res.cov_params(), loadings @ COV @ loadings.T)
     assert_allclose(res.sensitivity(), loadings)
     assert_allclose(res.weight_matrix, matrix)
-    bend = np.array([1, -2, 1])
+    bend = np.array([2, -3, 1])
     assert res.j_test().statistic == pytest.approx((bend @ VALUES) ** 2 / (bend @ COV @ bend))
 
 
