@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -14,6 +15,7 @@ import pandas as pd
 
 from econest.data.columns import Values, is_factor, levels_of, read_column
 from econest.data.expression.text import syntax_tree
+from econest.data.formula import LOGIC
 from econest.data.portable import ByValue
 from econest.data.scope import Categorised
 from econest.data.variables import Variable, slot
@@ -22,6 +24,8 @@ from econest.numerics.blocks import Block
 from econest.numerics.types import Array
 
 _MOST_REPEATS = 10_000_000
+# How NumPy and pandas refuse `a and b`, `0 < x < 9`, and `x > 0 & x < 9` for floats or text.
+_OF_LOGIC = re.compile(r"truth value of|'r?(and|or)_'|type\(s\) for [&|]")
 
 
 class MissingRows(Exception):
@@ -138,6 +142,11 @@ class Factor:
                     f"{self.name!r} is not defined beyond the range of the data that it was fitted "
                     "on. Widen the spline with lower_bound= and upper_bound=, or use cr()."
                 ) from None
+            if _OF_LOGIC.search(str(error)):
+                raise SpecificationError(
+                    f"The term {self.name!r} has a condition that Python cannot apply to columns. "
+                    f"{LOGIC} For not, if and max, use ~, np.where and np.maximum."
+                ) from error
             raise SpecificationError(
                 f"The term {self.name!r} cannot be evaluated: {type(error).__name__}: "
                 f"{str(error)[:200]}. Check its arguments and the types of its columns."

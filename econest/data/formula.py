@@ -12,8 +12,10 @@ from itertools import accumulate
 from typing import Any
 
 from econest.data.expression.text import QUOTED, split_top_level, syntax_tree
-from econest.errors import SpecificationError
+from econest.errors import DataWarning, SpecificationError, warn
 from econest.numerics.limits import check_limit
+
+LOGIC = "Put each comparison in brackets and join them with & or |, as in I((x > 0) & (x < 9))."
 
 _BACKTICKED = re.compile(r"__q([0-9a-f]*)__")
 
@@ -204,6 +206,18 @@ def parse_factor(code: str, columns: Mapping[Any, Any] | Any = ()) -> ast.Expres
                     f"In {shown!r}, '^' is not a power. Write "
                     f"{f'I({power})' if node is tree.body else power}."
                 )
+            if isinstance(node, ast.Compare):
+                _warn_of_precedence(node, shown)
         level = [child for node in level for child in ast.iter_child_nodes(node)]  # type: ignore[misc]
     check_limit("expression_depth", depth, f"A term is nested {depth:,} deep", "Simplify it")
     return tree
+
+
+def _warn_of_precedence(node: ast.Compare, shown: str) -> None:
+    """Warn of a condition written as in Stata or R, where & and | bind after > and ==."""
+    for side, end in ((node.left, "col_offset"), (node.comparators[-1], "end_col_offset")):
+        logical = isinstance(side, ast.BinOp) and isinstance(side.op, ast.BitAnd | ast.BitOr)
+        # A side in brackets stops short of the comparison's own end.
+        if logical and getattr(side, end) == getattr(node, end):
+            warn(f"In {shown!r}, Python applies & and | before it compares. {LOGIC}", DataWarning)
+            return

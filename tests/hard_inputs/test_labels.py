@@ -126,3 +126,35 @@ def test_labels_of_the_callers_and_of_stata():
 def test_a_negation_is_no_second_tilde(case):
     data = enlarged(case)
     assert_same_fit(case.build(data, "I(~(u > 2))").fit(), case.build(data, "I(u <= 2)").fit())
+
+
+@linear
+@pytest.mark.parametrize("condition", ["n > 20 | d", "d & n == 1", "(u > 2) & d == 1"])
+def test_a_condition_that_python_reads_unlike_stata(case, condition):
+    data = enlarged(case)
+    with pytest.warns(ee.DataWarning, match=r"applies & and \| before it compares.*brackets"):
+        case.build(data.assign(d=data.n % 3 == 0), f"I({condition})")
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(age > 40 & age < 50)",
+        "I(nwifeinc > 10 & nwifeinc < 20)",
+        "I(age > 40 & place == 'town')",
+        "I(40 < age < 50)",
+        "I(age > 40 and city)",
+        "I(not city)",
+        "max(age, 40)",
+    ],
+)
+def test_a_condition_that_python_cannot_apply(term):
+    data = ee.datasets.load("mroz").assign(place=lambda df: np.where(df.city, "town", "country"))
+    with pytest.raises(ee.SpecificationError, match="cannot apply to columns.*brackets"):
+        ee.OLS.from_formula(f"hours ~ {term}", data)
+
+
+def test_bracketed_bits_and_conditions_on_constants_pass():
+    data, k = ee.datasets.load("mroz"), 3  # noqa: F841
+    found = ee.OLS.from_formula("hours ~ I((age & 1) > 0) + I(educ * (0 < k < 5))", data).fit()
+    assert_same_fit(found, ee.OLS.from_formula("hours ~ I(age % 2) + educ", data).fit())
