@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econest.errors import DataError, DataWarning, warn
+from econest.numerics.types import Array
 
 _YEAR_NAMES = ("year", "years", "yr", "date", "period")
 _NUMBERED = re.compile(r"(\d{4})[-:. ]?([qm])(\d\d?)", re.IGNORECASE)
@@ -200,28 +201,50 @@ def _check_levels(index: pd.MultiIndex, purpose: str) -> None:
         if dates is not None and dates.is_unique:
             check_consecutive(dates, purpose)
         elif dates is not None and not dates.is_monotonic_increasing:
-            warn(
-                f"{purpose} takes all the rows as one series in time order, but the dates in level "
-                f"{number} of the index go back, as in a panel. Use one unit at a time, make lags "
-                "with df.groupby(unit).shift(), or cluster by unit.",
-                DataWarning,
-            )
+            _warn_of_going_back(purpose, f"level {number} of the index")
 
 
-def check_oldest_first(frame: pd.DataFrame, purpose: str) -> None:
-    """Refuse a frame without dated labels whose columns of dates all run backwards."""
+def _warn_of_going_back(purpose: str, place: str) -> None:
+    warn(
+        f"{purpose} takes all the rows as one series in time order, but the dates in {place} go "
+        "back, as in a panel. Sort one unit's rows and use them alone, make lags with "
+        "df.groupby(unit).shift(), or cluster by unit.",
+        DataWarning,
+    )
+
+
+def _dated_columns(frame: pd.DataFrame, rows: Array | slice) -> dict[str, pd.Index]:
+    """Return the columns that date some rows, if the labels of the frame do not."""
     if as_dates(frame.index) is not None:
-        return
-    dated = {
+        return {}
+    return {
         str(name): dates
         for name, column in frame.items()
         if str(name).lower() in _YEAR_NAMES
         or column.dtype.kind == "M"
         or isinstance(column.dtype, pd.PeriodDtype)
-        if (dates := as_dates(pd.Index(column.dropna()))) is not None and dates.nunique() > 1
+        if (dates := as_dates(pd.Index(column.iloc[rows].dropna()))) is not None
+        and dates.nunique() > 1
     }
-    if dated and all(dates.is_monotonic_decreasing for dates in dated.values()):
+
+
+def check_date_columns(
+    frame: pd.DataFrame, purpose: str, rows: Array | slice = slice(None), *, directed: bool = True
+) -> None:
+    """Check the order of some rows by the columns of dates, if the frame's labels are no dates.
+
+    Columns that all run backwards are refused if the purpose is ``directed``, as a lag is and an
+    autocovariance is not. Columns that all go back and forth get a warning.
+    """
+    dated = _dated_columns(frame, rows)
+    if not dated:
+        return
+    place = f"the column {next(iter(dated))!r}"
+    backwards = [dates.is_monotonic_decreasing for dates in dated.values()]
+    if directed and all(backwards):
         raise DataError(
-            f"{purpose} needs rows in time order, but the column {next(iter(dated))!r} has the "
-            "newest first. Reverse the rows with df.iloc[::-1]."
+            f"{purpose} needs rows in time order, but {place} has the newest first. Reverse the "
+            "rows with df.iloc[::-1]."
         )
+    if not any(backwards) and not any(dates.is_monotonic_increasing for dates in dated.values()):
+        _warn_of_going_back(purpose, place)

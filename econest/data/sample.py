@@ -13,6 +13,7 @@ from econest.data.collinearity import Geometry, collinear_error, examine
 from econest.data.columns import Values, read_column, rounding_of
 from econest.data.frames import along_rows
 from econest.data.misread import warn_of_ids
+from econest.data.periods import check_consecutive, check_date_columns
 from econest.data.predictors import Predictors
 from econest.errors import DataError, check_choice, row_labels
 from econest.numerics.blocks import VARIABLE, Block, Rows
@@ -76,7 +77,7 @@ class Sample:
 
     def take(self, positions: Array, counts: Array | None = None) -> Sample:
         """Return the sample of the rows at some positions, as `Rows.take` does."""
-        frame = self.frame.take(np.flatnonzero(self.keep)[positions])
+        frame = self.frame.take(self.frame_rows[positions])
         rows, keep = self.rows.take(positions, counts), np.ones(len(positions), dtype=bool)
         return replace(self, rows=rows, frame=frame, keep=keep, dropped={}, checksums={})
 
@@ -84,6 +85,11 @@ class Sample:
     def index(self) -> pd.Index:
         """The labels of the rows that are used."""
         return self.frame.index if self.keep.all() else self.frame.index[self.keep]
+
+    @property
+    def frame_rows(self) -> Array:
+        """The position in the frame of each row that is used."""
+        return np.flatnonzero(self.keep)
 
     def names(self, design: str = "exog") -> tuple[str, ...]:
         """Return the names of a design's columns."""
@@ -119,6 +125,11 @@ class Sample:
         name = given if isinstance(given, str) else role
         warn_of_ids(labels, name, single=bool(rounding_of([column.dtype])))
         return codes, labels
+
+    def check_series(self, purpose: str) -> None:
+        """Check that the rows in use are one series of consecutive periods, if they have dates."""
+        check_consecutive(self.index, purpose)
+        check_date_columns(self.frame, purpose, self.frame_rows, directed=False)
 
     def identified(self, design: str, collinear: str) -> Sample:
         """Check a design's rank, dropping collinear columns if asked, and keep its `Geometry`."""

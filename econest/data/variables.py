@@ -9,7 +9,7 @@ import pandas as pd
 
 from econest.data.columns import Values, is_factor, read_column
 from econest.data.frames import find_column
-from econest.data.periods import check_consecutive, check_oldest_first
+from econest.data.periods import check_consecutive, check_date_columns
 from econest.numerics.blocks import VARIABLE
 from econest.numerics.types import Array
 
@@ -41,7 +41,7 @@ def read_variable(frame: pd.DataFrame, variable: Variable) -> tuple[Values, Arra
     if not lag:
         return values, missing
     check_consecutive(frame.index, key)
-    check_oldest_first(frame, key)
+    check_date_columns(frame, key)
     source = np.arange(len(frame)) - lag
     outside = (source < 0) | (source >= len(frame))
     source[outside] = 0

@@ -12,7 +12,6 @@ import pandas as pd
 
 from econest.data.partitions.groups import count_groups, group_products
 from econest.data.partitions.sample import PartitionedSample
-from econest.data.periods import check_consecutive
 from econest.data.sample import Sample
 from econest.errors import DataError, DataWarning, SpecificationError, check_choice, warn
 from econest.inference.solution import Draw, Scorer, Solution
@@ -175,7 +174,7 @@ class Kernel:
                 f"None, not {maxlags!r}."
             )
         sample.rows.require_memory("A HAC covariance", "Cluster by period, or use ddf.compute().")
-        check_consecutive(sample.index, "A HAC covariance")
+        sample.check_series("A HAC covariance")
         used = np.flatnonzero(sample.keep)
         # A row of weight zero, or an unavailable alternative, never occurred: it is no gap.
         absent, lost = sample.dropped.get("of weight zero", 0), sum(sample.dropped.values())

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from econest.data.periods import check_consecutive
 from econest.errors import (
     EconestError,
     IdentificationError,
@@ -78,7 +77,7 @@ class Scheme:
                     f"block_length={block_length} leaves fewer than two blocks in {model.nobs:,} "
                     "observations. Use a shorter one, such as the cube root of that number."
                 )
-            check_consecutive(model.sample.index, "A block bootstrap")
+            model.sample.check_series("A block bootstrap")
         reps = check_count("reps", reps, least=2)
         return cls(reps, fixed_seed(rng), clusters, block_length, n_jobs, progress)
 

@@ -60,6 +60,11 @@ class ChoiceSample(Sample):
         return self.persons
 
     @property
+    def frame_rows(self) -> Array:
+        """The position in the frame of one long row of each person."""
+        return np.asarray(self.table.frame_rows[self.rows["row"][:, 0].max(axis=1)])
+
+    @property
     def is_panel(self) -> bool:
         """Whether persons were named apart from cases."""
         return self.layout.keys.panel is not None

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from econest.data.frames import align, find_column
-from econest.data.periods import as_dates, check_consecutive, check_oldest_first, following, locate
+from econest.data.periods import as_dates, check_consecutive, check_date_columns, following, locate
 from econest.errors import DataError, SpecificationError, listing
 from econest.models.var.series import Series, as_table, has_names, numbers, periods_of
 from econest.numerics.types import Array
@@ -54,7 +54,7 @@ def read_history(series: Series, given: Any, role: str, purpose: str) -> History
         at_end = (values[-1] == series.values[-1]).all()
         return History(values, len(series.values) if at_end else None, None)
     check_consecutive(labels, purpose)
-    check_oldest_first(as_table(given, role, "{}").set_axis(labels), purpose)
+    check_date_columns(as_table(given, role, "{}").set_axis(labels), purpose)
     dated, known = as_dates(labels) is not None, series.index
     if locate(known, labels[-1]) is None and dated == (as_dates(known) is not None):
         known = known.append(following(known, len(values) + 100))

@@ -22,7 +22,7 @@ from econest.data.columns import (
 )
 from econest.data.frames import align, along_rows, find_column, is_frame, snapshot
 from econest.data.misread import joined_header, warn_of_totals
-from econest.data.periods import as_dates, check_consecutive, check_oldest_first
+from econest.data.periods import as_dates, check_consecutive, check_date_columns
 from econest.data.sample import Sample
 from econest.errors import (
     DataError,
@@ -169,7 +169,7 @@ def read_series(endog: Any, exog: Any, dates: Any) -> Series:
     values = np.hstack([numbers(own), numbers(extra.set_axis(frame.index))])
     span = _complete_span(values, names + exog_names, frame.index)
     check_consecutive(frame.index[span], "A VAR")
-    check_oldest_first(extra.set_axis(frame.index), "A VAR")
+    check_date_columns(extra.set_axis(frame.index), "A VAR")
     _warn_of_skipped_rows(frame.index[span])
     values, count = values[span], len(names)
     warn_of_totals(values.T, frame.index[span])

@@ -50,7 +50,7 @@ def test_two_stage_least_squares_is_efficient_under_its_own_assumption(men):
 @pytest.mark.parametrize("kind", ["robust", "unadjusted", "cluster", "bartlett", "parzen"])
 def test_every_weight_matches_linearmodels(simulate, kind, steps, center, weighted):
     iv = pytest.importorskip("linearmodels.iv")
-    df = simulate().assign(one=1.0)
+    df = simulate().drop(columns="year").assign(one=1.0)
     weights = 1 + df["z1"] ** 2 if weighted else None
     name, ours, theirs = {
         "cluster": ("clustered", {"groups": "firm"}, {"clusters": df["firm"].to_numpy()}),
@@ -164,7 +164,7 @@ def test_a_given_weight_is_used_however_badly_it_is_scaled(men):
 
 @pytest.mark.parametrize("kind", ["robust", "unadjusted", "cluster", "HAC"])
 def test_frequencies_equal_repeated_rows(simulate, kind):
-    df = simulate(150)
+    df = simulate(150).drop(columns="year")
     df["times"] = 1 + df.index % 3
     options = {
         "weight_type": kind,
@@ -269,7 +269,8 @@ def test_redundant_instruments_can_be_dropped(simulate):
     ("kind", "options"), [("cluster", {"groups": "firm"}), ("HAC", {"maxlags": 8})]
 )
 def test_the_outer_product_allows_for_the_weights_dependence(simulate, kind, options):
-    data = simulate(80).iloc[np.arange(400) // 5].assign(firm=np.arange(400) // 5)
+    firm = np.arange(400) // 5
+    data = simulate(80).drop(columns="year").iloc[firm].assign(firm=firm)
     model = ee.LinearGMM.from_formula(
         "y ~ w + [x ~ z1 + z2]", data, steps="iterated", weight_type=kind, weight_kwds=options
     )

@@ -65,7 +65,7 @@ def test_a_joint_mean_and_variance_model_nears_maximum_likelihood():
     ],
 )
 def test_bad_bases(simulate, options, error, words):
-    res = ee.LinearGMM.from_formula("y ~ w + [x ~ z1 + z2]", simulate()).fit()
+    res = ee.LinearGMM.from_formula("y ~ w + [x ~ z1 + z2]", simulate().drop(columns="year")).fit()
     with pytest.raises(error, match=words):
         res.optimal_instruments(**options)
 
