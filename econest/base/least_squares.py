@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -261,6 +262,6 @@ def _gram(block: Block, jacobian: Array) -> Array:
     if size > 6 or block.size < 4096 or not jacobian.flags.f_contiguous:
         return block.cross(jacobian)
     weighted, gram = block.weighted(jacobian), np.empty((size, size))
-    for row, column in zip(*np.triu_indices(size), strict=True):
+    for row, column in combinations_with_replacement(range(size), 2):
         gram[row, column] = gram[column, row] = jacobian[:, row] @ weighted[:, column]
     return gram

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -239,8 +239,9 @@ class Rows:
         return Rows(arrays, len(positions), self.block_size)
 
 
+@lru_cache(maxsize=2)
 def _spread(count: int, size: int, first: float = 0.0) -> Array:
-    """Return about ``count`` positions below ``size``, in order."""
+    """Return about ``count`` positions below ``size``, in order; equal blocks share them."""
     return np.unique((golden_points(count, first) * size).astype(int))
 
 
