@@ -57,8 +57,7 @@ class Selection:
         """Read both kinds of weight, drop the rows of weight zero, and return the block arrays."""
         found = {}
         for role, column in given.items():
-            values, missing = read_column(column)
-            found[role] = np.array(as_numbers(values, role))
+            found[role], missing = read_weight(column, role)
             self.strike(missing, role)
         for role, values in found.items():
             kept = self.cut(values)
@@ -92,6 +91,13 @@ def no_rows_error(size: int, culprits: Mapping[str, int], dropped: Mapping[str, 
         f"{', of which ' + '; '.join(causes[:8]) if causes else ''}. Check how the data were "
         "read and filtered."
     )
+
+
+def read_weight(column: pd.Series, role: str) -> tuple[Array, Array | None]:
+    """Return a copy of a column of weights as floats, and the mask of missing ones."""
+    values, missing = read_column(column)
+    name = column.name if isinstance(column.name, str) else role
+    return np.array(as_numbers(values, name)), missing
 
 
 def weight_columns(

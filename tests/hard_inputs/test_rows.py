@@ -73,6 +73,8 @@ def test_weights_are_aligned_by_label_and_checked(case):
         case.build(shuffled(data).set_axis(np.zeros(len(data), int)), weights=weights)
     with pytest.raises(ee.DataError, match="negative"):
         case.build(data, weights=weights - 1)
+    with pytest.raises(ee.DataError, match="'pop' holds numbers stored as text.*decimal"):
+        case.build(data.assign(pop="1,5"), weights="pop")
 
 
 @cases(lambda case: "freq_weights" in case.options and shuffles(case) and not case.unit)

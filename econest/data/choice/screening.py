@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from econest.data.choice.cases import Cases, Keys, varies_error
-from econest.data.columns import as_numbers, read_column
 from econest.data.frames import read_subset
-from econest.data.selection import Selection, weight_columns
+from econest.data.selection import Selection, read_weight, weight_columns
 from econest.errors import DataError
 from econest.numerics.types import Array
 
@@ -115,9 +114,9 @@ def _read_weights(
 ) -> dict[str, Array]:
     """Return the weights of all the rows, having checked that each person has one."""
     for role, column in given.items():
-        values, absent = read_column(column)
+        values, absent = read_weight(column, role)
         used = selection.keep & cases.offered & (True if absent is None else ~absent)
-        person, values = cases.person[cases.case[used]], as_numbers(values, role)[used]
+        person, values = cases.person[cases.case[used]], values[used]
         own = np.zeros(len(cases.persons))
         own[person] = values
         if len(varies := np.unique(person[own[person] != values])):
