@@ -37,12 +37,19 @@ def check_options(given: Iterable[str], valid: Collection[str]) -> None:
 
 
 def lists_options(function: F) -> F:
-    """Make a function answer a misspelt keyword with the list of the valid ones."""
+    """Make a function answer a misspelt keyword, or an argument too many, with the valid ones."""
     valid = option_names(function)
+    code = inspect.unwrap(function).__code__
+    positional = [name for name in code.co_varnames[: code.co_argcount] if name in valid]
 
     @functools.wraps(function)
     def checked(*args: Any, **kwargs: Any) -> Any:
         check_options(kwargs, valid)
+        if len(args) > code.co_argcount and not code.co_flags & inspect.CO_VARARGS:
+            raise UnknownOption(
+                f"{function.__name__} takes {listing(positional, 30) or 'nothing'} by position, "
+                "and got more. Give options by name, and put several of a kind in one list."
+            )
         return function(*args, **kwargs)
 
     return cast(F, checked)

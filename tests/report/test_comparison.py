@@ -111,6 +111,13 @@ def test_bad_input_is_refused(models, options, message):
         compare(models, **options)
 
 
+def test_fits_given_one_by_one_are_told_to_go_in_a_list(mroz):
+    res = ee.OLS.from_formula("hours ~ educ", mroz).fit()
+    with pytest.raises(SpecificationError, match="'models' by position.*one list") as caught:
+        compare(res, res)
+    assert isinstance(caught.value, TypeError)
+
+
 def test_by_default_a_fit_shows_only_its_own_main_statistics(mroz):
     fits = {
         "ML": ee.Probit.from_formula("inlf ~ educ", mroz).fit(),
