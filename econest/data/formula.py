@@ -12,7 +12,7 @@ from itertools import accumulate
 from typing import Any
 
 from econest.data.expression.text import QUOTED, split_top_level, syntax_tree
-from econest.errors import DataWarning, SpecificationError, warn
+from econest.errors import DataWarning, SpecificationError, listing, warn
 from econest.numerics.limits import check_limit
 
 LOGIC = "Put each comparison in brackets and join them with & or |, as in I((x > 0) & (x < 9))."
@@ -87,8 +87,9 @@ def split_formula(formula: object, example: str = "y ~ x1 + x2") -> tuple[str, s
 
 def parse_outcome(text: str) -> str:
     """Return the code of the one factor on the left of a formula."""
-    products = parse_terms(text).without_intercept().products
-    if len(products) != 1 or len(products[0]) != 1 or len(split_top_level(text, "-")) > 1:
+    subtracts = len(split_top_level(text, "-")) > 1
+    products = () if subtracts else parse_terms(text).without_intercept().products
+    if len(products) != 1 or len(products[0]) != 1:
         raise SpecificationError(
             f"The left of the formula, {text!r}, must be one outcome. For arithmetic, write "
             f"I({text})."
@@ -109,17 +110,26 @@ def parse_terms(text: object) -> Terms:
                 f"{mark!r} has no meaning in these terms: {text!r:.200}. Add factors with C(), "
                 "and wrap a logical expression in I()."
             )
-    return _parsed(" ".join(_quote(text).splitlines()))
+    terms, idle = _parsed(" ".join(_quote(text).splitlines()))
+    if idle:
+        warn(
+            f"In a formula '-' removes a term, and {listing(idle)} is not among those before it. "
+            "For a difference, write I(x - z); otherwise check the spelling, or leave it out.",
+            DataWarning,
+        )
+    return terms
 
 
 @lru_cache(maxsize=256)
-def _parsed(text: str) -> Terms:
+def _parsed(text: str) -> tuple[Terms, tuple[str, ...]]:
+    """Return the terms, and what is subtracted to no effect."""
     from patsy import PatsyError
     from patsy.parse_formula import parse_formula
 
+    idle: list[str] = []
     try:
         tree = parse_formula(text)
-        evaluator = _evaluator()
+        evaluator = _evaluator(idle)
         # Working up the left spine first keeps a sum of a thousand terms from recursing.
         spine = [tree.args[-1]]
         while spine[-1].args:
@@ -136,10 +146,11 @@ def _parsed(text: str) -> Terms:
             f"Cannot read the formula {display(text)!r:.200}: {reason}. Wrap arithmetic in I(), "
             "and put backticks around names with spaces."
         ) from None
-    return Terms(tuple(tuple(factor.code for factor in term.factors) for term in terms))
+    codes = tuple(tuple(factor.code for factor in term.factors) for term in terms)
+    return Terms(codes), tuple(idle)
 
 
-def _evaluator() -> Any:
+def _evaluator(idle: list[str]) -> Any:
     from patsy.desc import Evaluator
 
     evaluator, done = Evaluator(), dict[int, Any]()
@@ -150,6 +161,10 @@ def _evaluator() -> Any:
             if node.type in ("**", "*", ":"):
                 _check_product(node, checked)
             done[id(node)] = plain(node, require_evalexpr)
+            if node.type == "-" and len(node.args) == 2:
+                left, right = (checked(side).terms for side in node.args)
+                if right and set(right).isdisjoint(left):
+                    idle.append(display(node.args[1].origin.relevant_code()))
         return done[id(node)]
 
     evaluator.eval = checked

@@ -158,3 +158,13 @@ def test_bracketed_bits_and_conditions_on_constants_pass():
     data, k = ee.datasets.load("mroz"), 3  # noqa: F841
     found = ee.OLS.from_formula("hours ~ I((age & 1) > 0) + I(educ * (0 < k < 5))", data).fit()
     assert_same_fit(found, ee.OLS.from_formula("hours ~ I(age % 2) + educ", data).fit())
+
+
+@linear
+def test_a_minus_that_removes_nothing(case):
+    data = enlarged(case)
+    # Twice, as parsed formulas are remembered.
+    for terms, idle in [("u - n", "n"), ("u * n - u:m", "u:m")] * 2:
+        with pytest.warns(ee.DataWarning, match=f"'{idle}' is not among those before it"):
+            case.build(data, terms)
+    assert_same_fit(case.build(data, "u * n - n:u").fit(), case.build(data, "u + n").fit())
