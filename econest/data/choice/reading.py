@@ -134,7 +134,7 @@ def arrange_choices(
     placed = layout.place(cases, table.keep)
     row = placed.arrays["row"]
     placed.arrays["endog"] = (chosen[row] & (row >= 0)).argmax(axis=2)
-    first = np.flatnonzero(table.keep)[row[:, 0].max(axis=1)]
+    first = table.frame_rows[row[:, 0].max(axis=1)]
     placed.arrays.update({name: values[first] for name, values in screening.per_row.items()})
     sample = assembled(table, layout, placed, shown)
     _check_case_variables(sample, table.rows)

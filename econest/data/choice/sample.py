@@ -198,7 +198,7 @@ class ChoiceSample(Sample):
         row = self.rows["row"]
         result = np.full(len(self.keep), np.nan)
         result[self.shown & ~self.keep] = unavailable
-        result[np.flatnonzero(self.keep)[row[row >= 0]]] = values[row >= 0]
+        result[self.table.frame_rows[row[row >= 0]]] = values[row >= 0]
         return result, self.frame.index
 
     def difference(self, other: Sample) -> str:

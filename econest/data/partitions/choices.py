@@ -104,8 +104,7 @@ class _Arranger:
         sample = self.sample(frame)[0]
         if sample is None:
             return Rows({}, 0)
-        first = np.flatnonzero(sample.keep)[sample.rows["row"][:, 0].max(axis=1)]
-        return sample.rows.assign(**{PLACE: first, _LOCAL: _Whole(sample)})
+        return sample.rows.assign(**{PLACE: sample.frame_rows, _LOCAL: _Whole(sample)})
 
 
 class _Findings(NamedTuple):
