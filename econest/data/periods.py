@@ -215,14 +215,18 @@ def _warn_of_going_back(purpose: str, place: str) -> None:
 
 def _dated_columns(frame: pd.DataFrame, rows: Array | slice) -> dict[str, pd.Index]:
     """Return the columns that date some rows, if the labels of the frame do not."""
-    if as_dates(frame.index) is not None:
-        return {}
-    return {
-        str(name): dates
+    columns = [
+        (str(name), column)
         for name, column in frame.items()
         if str(name).lower() in _YEAR_NAMES
         or column.dtype.kind == "M"
         or isinstance(column.dtype, pd.PeriodDtype)
+    ]
+    if not columns or as_dates(frame.index) is not None:
+        return {}
+    return {
+        name: dates
+        for name, column in columns
         if (dates := as_dates(pd.Index(column.iloc[rows].dropna()))) is not None
         and dates.nunique() > 1
     }

@@ -57,7 +57,8 @@ class Selection:
         """Read both kinds of weight, drop the rows of weight zero, and return the block arrays."""
         found = {}
         for role, column in given.items():
-            found[role], missing = read_weight(column, role)
+            values, missing = read_weight(column, role)
+            found[role] = np.array(values)
             self.strike(missing, role)
         for role, values in found.items():
             kept = self.cut(values)
@@ -94,10 +95,10 @@ def no_rows_error(size: int, culprits: Mapping[str, int], dropped: Mapping[str, 
 
 
 def read_weight(column: pd.Series, role: str) -> tuple[Array, Array | None]:
-    """Return a copy of a column of weights as floats, and the mask of missing ones."""
+    """Return a column of weights as floats, and the mask of missing ones."""
     values, missing = read_column(column)
     name = column.name if isinstance(column.name, str) else role
-    return np.array(as_numbers(values, name)), missing
+    return as_numbers(values, name), missing
 
 
 def weight_columns(
