@@ -2,8 +2,9 @@
 
     python benchmarks/run.py [NAME ...] [--growth]
 
-Each side runs in a process of its own, one after the other. The time is the best of a few runs.
-The memory is the peak that the first run adds to the process, as the system counts it (Linux).
+Each side has a process of its own. They take turns, so that both meet the same spells of a busy
+machine, and a time is the best of its side's runs. The memory is the peak that the first run adds
+to the process, as the system counts it (Linux).
 """
 
 import argparse
@@ -16,7 +17,8 @@ import re
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -27,6 +29,10 @@ WORKLOADS = {
     for name, workload in importlib.import_module(path.stem).WORKLOADS.items()
 }
 
+# In seconds: the least length of a turn, and the time after which a side takes no more turns.
+TURN, ENOUGH = 0.5, 8.0
+TURNS = 6
+
 
 def resident(field):
     with suppress(OSError):
@@ -34,27 +40,44 @@ def resident(field):
     return np.nan
 
 
-def measure(name, side, scale):
+@cache
+def prepared(name, side, scale):
     workload = WORKLOADS[name]
-    run = getattr(workload, side)(workload.data(scale))
+    return getattr(workload, side)(workload.data(scale))
+
+
+def first_run(*work):
+    run = prepared(*work)
     gc.collect()
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # resets the peak
-    before, times = resident("VmRSS"), []
-    repeats = (side == "peer" and workload.peer_repeats) or workload.repeats
-    # Even one timed run gets a second chance if it is short: the first pays for lazy imports.
-    while len(times) < repeats or (sum(times) < 5 and len(times) < 3):
+    before, start = resident("VmRSS"), time.perf_counter()
+    answer = run()
+    return [time.perf_counter() - start], resident("VmHWM") - before, answer
+
+
+def turn(*work):
+    run, times = prepared(*work), []
+    while sum(times) < TURN:
         start = time.perf_counter()
-        answer = run()
+        run()
         times.append(time.perf_counter() - start)
-        if len(times) == 1:
-            memory = resident("VmHWM") - before
-    return min(times), memory, answer
+    return times
 
 
-def apart(name, side, scale=1):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(measure, name, side, scale).result()
+def measure(*works):
+    """Return the time, the memory and the answer of each (name, side, scale)."""
+    spawn = multiprocessing.get_context("spawn")
+    with ExitStack() as stack:
+        pools = [stack.enter_context(ProcessPoolExecutor(1, spawn)) for _ in works]
+        sides = list(zip(pools, works, strict=True))
+        found = [pool.submit(first_run, *work).result() for pool, work in sides]
+        for _ in range(TURNS):
+            for (pool, work), (times, *_) in zip(sides, found, strict=True):
+                if sum(times) < ENOUGH:
+                    time.sleep(0.1)  # BLAS's threads in the other process spin for a moment.
+                    times += pool.submit(turn, *work).result()
+    return [(min(times), *rest) for times, *rest in found]
 
 
 def gap(ours, theirs):
@@ -69,12 +92,13 @@ def compare(names):
     agree = True
     for name in names:
         work = WORKLOADS[name]
-        seconds, memory, answer = apart(name, "ours")
+        sides = ["ours"] if work.peer is None else ["ours", "peer"]
+        (seconds, memory, answer), *peers = measure(*((name, side, 1) for side in sides))
         line = f"{work.title:46}{work.peer_name:30}{seconds:8.3f}"
-        if work.peer is None:
+        if not peers:
             print(f"{line}{memory:30.0f}", flush=True)
             continue
-        peer_seconds, peer_memory, peer_answer = apart(name, "peer")
+        peer_seconds, peer_memory, peer_answer = peers[0]
         ratio, distance = peer_seconds / seconds, gap(answer, peer_answer)
         faults = {
             "DISAGREES": not distance <= work.tolerance,
@@ -93,7 +117,7 @@ def compare(names):
 def growth(names):
     print(f"{'Work, at ten times the size':46}{'s':>8}{'growth':>8}{'MB':>8}{'at 1x':>8}")
     for name in (name for name in names if WORKLOADS[name].scales):
-        small, large = apart(name, "ours"), apart(name, "ours", 10)
+        small, large = measure((name, "ours", 1), (name, "ours", 10))
         figures = f"{large[0]:8.3f}{large[0] / small[0]:8.1f}{large[1]:8.0f}{small[1]:8.0f}"
         print(f"{WORKLOADS[name].title:46}{figures}", flush=True)
     return True

@@ -26,10 +26,7 @@ class Workload:
     memory: float | None = None
     # The largest gap allowed: estimates in standard errors, and errors as a share of themselves.
     tolerance: float = 1e-4
-    repeats: int = 3
     scales: bool = True
-    # For a peer that is too slow to run as often.
-    peer_repeats: int | None = None
 
 
 def fitted(res):
@@ -302,9 +299,7 @@ def importing(module, data):
 def binary(link):
     ways = partial(our_binary, link), partial(their_binary, link)
     title = f"{link}, 1,000,000 x 20, arrays"
-    # The first runs are NumPy's, until together they would have repaid loading the kernel.
-    options = {"memory": 0.5, "repeats": 6, "peer_repeats": 3}
-    return Workload(title, partial(binary_data, link), *ways, "statsmodels", 10, **options)
+    return Workload(title, partial(binary_data, link), *ways, "statsmodels", 10, memory=0.5)
 
 
 def scikit(solver):
@@ -324,30 +319,28 @@ WORKLOADS = {
     ),
     "effects": Workload(
         "Its average partial effects", partial(binary_data, "Logit"),
-        our_effects, their_effects, "statsmodels", 30, repeats=2,
+        our_effects, their_effects, "statsmodels", 30,
     ),
     "mroz": Workload(
         "Mroz probit from a formula", mroz,
         partial(our_formula, "probit"), partial(their_formula, "probit"), "statsmodels", 1,
-        repeats=50,
     ),
     "bootstrap": Workload(
         "999 bootstrap replicates of it", mroz, our_bootstrap, their_bootstrap, "statsmodels", 5
     ),
     "gmm": Workload(
         "Two-step GMM, 1,000,000 x 12, 16 instruments", gmm_data,
-        our_gmm, their_gmm, "linearmodels", 10, repeats=2,
+        our_gmm, their_gmm, "linearmodels", 10,
     ),
     # The two draw their replicates in different ways, so they agree only within that noise.
     "bands": Workload(
         "1,000 replicates of response bands", var_data,
-        our_bands, their_bands, "statsmodels", 20, tolerance=0.1, repeats=2,
+        our_bands, their_bands, "statsmodels", 20, tolerance=0.1,
     ),
     # xlogit stops about a hundredth of a standard error short of the optimum.
     "mixed": Workload(
         "Mixed logit, 2,000 x 10 x 4, 500 draws", choice_data,
         our_mixed_logit, their_mixed_logit, "xlogit", 70, memory=0.2, tolerance=0.02,
-        peer_repeats=1,
     ),
     "mnp": Workload(
         "Multinomial probit, 2,000 x 4, 1,024 draws",
@@ -361,6 +354,6 @@ WORKLOADS = {
     "import": Workload(
         "import", lambda scale: None,
         partial(importing, "econest"), partial(importing, "statsmodels.api"), "statsmodels.api", 1,
-        repeats=5, scales=False,
+        scales=False,
     ),
 }  # fmt: skip

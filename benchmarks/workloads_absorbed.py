@@ -146,12 +146,12 @@ def work(model, design, peer, floor, **options):
 
 WORKLOADS = {
     "absorb-simple": work("OLS", "simple", fixest, 1),
-    "absorb-akm": work("OLS", "akm", fixest, 3, repeats=1),
-    "absorb-difficult": work("OLS", "difficult", fixest, 10, repeats=1),
+    "absorb-akm": work("OLS", "akm", fixest, 3),
+    "absorb-difficult": work("OLS", "difficult", fixest, 10),
     "absorb-poisson": work("Poisson", "simple", fixest, 1.3),
     "absorb-logit": work("Logit", "simple", fixest, 1.3),
     **{
-        f"absorb-{design}-pyfixest": work("OLS", design, pyfixest, 1, repeats=1, scales=False)
+        f"absorb-{design}-pyfixest": work("OLS", design, pyfixest, 1, scales=False)
         for design in ("simple", "akm", "difficult")
     },
 }

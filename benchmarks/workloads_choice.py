@@ -33,10 +33,10 @@ in_money = partial(mixed_logit, price="price")
 WORKLOADS = {
     "unbalanced": Workload(
         "Mixed logit, 1,500 panels of 4 and one of 300", partial(panels, 300),
-        mixed_logit, released(mixed_logit), VERSION, 3, repeats=4, peer_repeats=1,
+        mixed_logit, released(mixed_logit), VERSION, 3,
     ),
     "wtp": Workload(
         "Mixed logit in WTP space, 1,500 x 4 x 3", partial(panels, 4),
-        in_money, released(in_money), VERSION, 3, repeats=4, peer_repeats=1,
+        in_money, released(in_money), VERSION, 3,
     ),
 }  # fmt: skip

@@ -88,12 +88,11 @@ for name in KERNELS:
     WORKLOADS[f"compile-{name}"] = Workload(
         f"A small {name} in a new process, compiling", nothing,
         partial(first_compile, name), partial(no_compile, name), "the same on NumPy", 0,
-        repeats=1, scales=False,
+        scales=False,
     )  # fmt: skip
 for name, work in workloads.WORKLOADS.items():
     if name not in ("lbfgs", "newton-cholesky", "import") and released(work.ours):
         WORKLOADS[f"{name}-numpy"] = replace(
             work, title=f"Without Numba: {name}", ours=partial(without_numba, work.ours),
             peer=released(work.ours), peer_name=VERSION, speed=1, memory=None, scales=False,
-            peer_repeats=None,
         )  # fmt: skip

@@ -41,6 +41,5 @@ WORKLOADS = {
         pgmm if has_package("plm") else None,
         "plm's pgmm" + ("" if has_package("plm") else " (not installed)"),
         10,
-        repeats=1,
     )
 }

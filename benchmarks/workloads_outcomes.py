@@ -58,7 +58,6 @@ WORKLOADS = {
         partial(their_count, "Poisson"),
         "statsmodels",
         4,
-        repeats=2,
     ),
     "negbin": Workload(
         "Negative binomial, 300,000 x 20",
@@ -67,7 +66,6 @@ WORKLOADS = {
         partial(their_count, "NegativeBinomial"),
         "statsmodels",
         3,
-        repeats=1,
     ),
     "ordered": Workload(
         "Ordered probit, 100,000 x 20",
@@ -77,7 +75,6 @@ WORKLOADS = {
         "statsmodels",
         30,
         tolerance=1e-3,
-        repeats=1,
     ),
     "quantile": Workload(
         "Median regression, 100,000 x 20",
@@ -87,6 +84,5 @@ WORKLOADS = {
         "statsmodels",
         2,
         tolerance=2e-2,  # it approaches the minimum by reweighted least squares
-        repeats=1,
     ),
 }

@@ -45,6 +45,5 @@ WORKLOADS = {
         "lme4's glmer" + ("" if has_package("lme4") else " (not installed)"),
         20,
         tolerance=1e-3,
-        repeats=1,
     )
 }
