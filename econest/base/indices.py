@@ -12,7 +12,7 @@ from scipy import special
 from econest.data.sample import Sample
 from econest.errors import check_choice
 from econest.numerics.jets import Entry, Pairs
-from econest.numerics.linalg import tall_product
+from econest.numerics.linalg import tall_product, tall_sum
 from econest.numerics.types import Array
 from econest.rows.blocks import Block
 
@@ -146,27 +146,35 @@ class IndexMap:
         """Return the weighted sum of the rows of `jacobian`; a row for each column of weights."""
         total = np.zeros((*np.shape(weights)[1:], len(self.names)))  # type: ignore[arg-type]
         for number, slope in first.items():
-            design, scaled = self.indices[number].design, np.broadcast_to(slope, block.size)
+            design, scaled = self.indices[number].design, _by_row(slope, block)
             scaled = scaled if weights is None else weights.T * scaled
-            part = scaled.sum(axis=-1, keepdims=True) if design is None else scaled @ block[design]
-            total[..., self.spans[number]] = part
+            total[..., self.spans[number]] = (
+                scaled.sum(axis=-1, keepdims=True)
+                if design is None
+                else tall_sum(scaled, block[design])
+            )
         return total
 
     def hessian(self, second: Pairs, block: Block, weights: Array | None) -> Array:
         """Return the weighted sum of the rows' second derivatives in the parameters."""
         total = np.zeros((len(self.names),) * 2)
         for (i, j), entry in second.items():
-            factor = np.broadcast_to(entry, block.size) if weights is None else entry * weights
+            factor = _by_row(entry, block) if weights is None else entry * weights
             left, right = self.indices[i].design, self.indices[j].design
             if left is None or right is None:
                 design = left or right
-                part = factor.sum() if design is None else factor @ block[design]
+                part = factor.sum() if design is None else tall_sum(factor, block[design])
                 part = np.reshape(part, (-1, 1) if right is None else (1, -1))
             else:
                 part = tall_product(block[left], (block[right].T * factor).T)
             total[self.spans[i], self.spans[j]] = part
             total[self.spans[j], self.spans[i]] = part.T
         return total
+
+
+def _by_row(entry: Entry, block: Block) -> Array:
+    whole = isinstance(entry, np.ndarray) and entry.shape == (block.size,)
+    return np.asarray(entry) if whole else np.broadcast_to(entry, block.size)
 
 
 def named_designs(indices: Sequence[Index]) -> list[Index]:

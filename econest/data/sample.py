@@ -20,6 +20,7 @@ from econest.data.frames import along_rows
 from econest.data.panel import PERIOD, Panel, redrawn
 from econest.data.periods import check_series
 from econest.errors import DataError, IdentificationError, check_choice, row_labels
+from econest.numerics.linalg import tall_sum
 from econest.numerics.types import Array
 from econest.rows.blocks import VARIABLE, Block, Rows
 
@@ -291,6 +292,6 @@ def checksum(rows: Rows, name: str) -> Array:
 
     def part(block: Block) -> Array:
         ramp = 1 + np.arange(block.span.start, block.span.stop) / rows.size
-        return np.asarray(ramp @ block[name])
+        return tall_sum(ramp, block[name])
 
     return rows.sum(part)

@@ -96,6 +96,22 @@ def tall_product(left: Array, right: Array) -> Array:
     return np.asarray(total + left[whole:].T @ right[whole:])
 
 
+def tall_sum(weights: Array, matrix: Array) -> Array:
+    """Return ``weights @ matrix`` for many rows, while other threads run.
+
+    NumPy keeps the interpreter lock through a product of up to 500 entries, however long it takes.
+    So the rows are summed in enough slices to make more.
+    """
+    size = len(matrix) if isinstance(matrix, np.ndarray) and matrix.ndim == 2 else 0
+    if size < 8192 or weights.size != size or matrix.shape[1] < 2:
+        return np.asarray(weights @ matrix)
+    count, flat = 512 // matrix.shape[1] + 1, weights.reshape(size)
+    whole = size // count * count
+    slices = flat[:whole].reshape(count, 1, -1) @ matrix[:whole].reshape(count, whole // count, -1)
+    total = slices.sum(axis=(0, 1)) + flat[whole:] @ matrix[whole:]
+    return np.asarray(total).reshape(*weights.shape[:-1], -1)
+
+
 def triangular(matrix: Array) -> Array:
     """Return the R of a matrix's QR decomposition."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -55,5 +55,5 @@ def log_logistic_cdf(z: Array) -> tuple[Array, Array, Array]:
     small = np.exp(-np.abs(z))
     share = 1.0 / (1.0 + small)
     value = np.minimum(z, 0.0) - np.log1p(small)
-    small *= share
-    return value, np.where(z < 0, share, small), small * share
+    # The maximum is 1 on the left; np.where, which branches, takes several times as long.
+    return value, np.maximum(small, z < 0) * share, small * share * share

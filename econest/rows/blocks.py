@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from econest.numerics.golden import golden_points
-from econest.numerics.linalg import tall_product, triangular
+from econest.numerics.linalg import tall_product, tall_sum, triangular
 from econest.numerics.types import Array
 from econest.rows.threads import ordered_map
 
@@ -73,7 +73,7 @@ class Block(Mapping[str, Any]):
 
     def total(self, values: Array) -> Any:
         """Return the weighted sum of ``values`` over the rows."""
-        return self["weight"] @ values if "weight" in self else values.sum(axis=0)
+        return tall_sum(self["weight"], values)[()] if "weight" in self else values.sum(axis=0)
 
     def cross(self, matrix: Array, factor: Array | None = None) -> Array:
         """Return the weighted sum of ``factor * outer(row, row)`` over the rows of a matrix."""
@@ -235,17 +235,28 @@ class Rows:
 
     def take(self, positions: Array, counts: Array | None = None) -> Rows:
         """Return the rows at the given positions; ``counts`` replaces their frequencies."""
-        arrays = {name: array[positions] for name, array in self.arrays.items()}
+        arrays = {name: _taken(array, positions) for name, array in self.arrays.items()}
         if counts is not None:
             arrays["weight"] = arrays.get("weight", 1.0) / arrays.get("freq", 1.0) * counts
             arrays["freq"] = counts.astype(float)
         return Rows(arrays, len(positions), self.block_size)
 
 
+def _taken(array: Any, positions: Array) -> Any:
+    """Return ``array[positions]``; `take` is up to three times as fast, along the memory."""
+    if type(array) is np.ndarray and array.ndim > 1 and np.asarray(positions).dtype.kind == "i":
+        if array.flags.c_contiguous:
+            return array.take(positions, axis=0)
+        if array.ndim == 2 and array.flags.f_contiguous:
+            return array.T.take(positions, axis=1).T
+    return array[positions]
+
+
 @lru_cache(maxsize=2)
 def _spread(count: int, size: int, first: float = 0.0) -> Array:
     """Return about ``count`` positions below ``size``, in order; equal blocks share them."""
-    return np.unique((golden_points(count, first) * size).astype(int))
+    positions = np.sort((golden_points(count, first) * size).astype(int))
+    return np.asarray(positions[np.diff(positions, prepend=-1) > 0])
 
 
 def _add(left: Any, right: Any) -> Any:

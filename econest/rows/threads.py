@@ -10,9 +10,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import numpy as np
 
 from econest.errors import SpecificationError
 
@@ -100,11 +102,22 @@ def single_threaded_blas() -> Iterator[None]:
                 _shared.restore()
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from giving each block's work arrays back to the system, only to ask again.
+
+    Fresh pages cost up to three times the arithmetic done on them. The allocator keeps memory up to
+    twice the largest array that it has seen freed, below 32 MiB. This one is never touched.
+    """
+    np.empty(31 * 2**20, dtype=np.uint8)
+
+
 def ordered_map(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """Yield ``function(item)`` in the order of the items, computing a few ahead on threads.
 
     Few tasks wait at a time, which bounds memory and lets Ctrl-C stop the work at once.
     """
+    _keep_freed_memory()
     if len(items) < 2:
         yield from map(function, items)
         return
@@ -115,23 +128,48 @@ def ordered_map(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
             return
         with _shared.lock:
             if workers not in _shared.pools:
-                _shared.pools[workers] = ThreadPoolExecutor(workers, "econest")
+                _shared.pools[workers] = ThreadPoolExecutor(workers - 1, "econest")
             pool = _shared.pools[workers]
-        pending: deque[Future[R]] = deque()
+        pending: deque[_Task[R]] = deque()
         abandoned = threading.Event()
         try:
             for item in items:
                 context = contextvars.copy_context()
                 context.run(_abandoned.set, abandoned)
-                pending.append(pool.submit(context.run, as_worker, function, item))
+                pending.append(_Task(pool, partial(context.run, as_worker, function, item)))
                 if len(pending) > 4 * workers:
-                    yield pending.popleft().result()
+                    yield _first_result(pending)
             while pending:
-                yield pending.popleft().result()
+                yield _first_result(pending)
         finally:
             abandoned.set()
-            for future in pending:
-                future.cancel()
+            for task in pending:
+                task.future.cancel()
+
+
+class _Task(Generic[R]):
+    """A call that waits for the pool, and that the thread which needs it may take back."""
+
+    def __init__(self, pool: ThreadPoolExecutor, call: Callable[[], R]) -> None:
+        self.call, self.future = call, pool.submit(call)
+
+    def take_back(self) -> None:
+        """Make the call in this thread, unless the pool has begun it."""
+        if self.future.cancel():
+            self.future = Future()
+            try:
+                self.future.set_result(self.call())
+            except Exception as error:
+                self.future.set_exception(error)
+
+
+def _first_result(pending: deque[_Task[R]]) -> R:
+    """Work on later tasks until the first is done: waking a thread costs as much as a block."""
+    for task in pending:
+        if pending[0].future.done():
+            break
+        task.take_back()
+    return pending.popleft().future.result()
 
 
 def stop_if_abandoned() -> None:

@@ -1,4 +1,5 @@
 import _thread
+import threading
 import time
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import econest as ee
 from econest.numerics import derivatives
+from econest.numerics.linalg import tall_sum
 from econest.rows.blocks import Rows
 
 
@@ -45,6 +47,37 @@ def test_an_interrupt_leaves_the_other_blocks_undone(ctrl_c):
         Rows({}, 5000, block_size=1).sum(slow)
     assert len(started) < 1000
     assert threadpoolctl.threadpool_info() == before
+
+
+@pytest.mark.parametrize("threads", ["2", "4"])
+def test_the_caller_works_too_and_the_first_error_is_the_one_raised(monkeypatch, threads):
+    monkeypatch.setenv("ECONEST_NUM_THREADS", threads)
+
+    def who(block):
+        time.sleep(0.002)
+        return block.span.start, threading.get_ident()
+
+    starts, workers = zip(*Rows({}, 100, block_size=1).map(who), strict=True)
+    assert starts == tuple(range(100))
+    assert threading.get_ident() in workers and 1 < len(set(workers)) <= int(threads)
+
+    def fails(block):
+        time.sleep(0.05 * (block.span.start == 0))
+        raise ValueError(f"block {block.span.start}")
+
+    with pytest.raises(ValueError, match="block 0"):
+        Rows({}, 100, block_size=1).sum(fails)
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("shape", [(8191, 3), (8192, 2), (10_007, 20), (9000, 600), (9000, 1)])
+def test_sums_and_takes_of_long_blocks(shape, order):
+    rng = np.random.default_rng(0)
+    matrix, weights = np.asarray(rng.normal(size=shape), order=order), rng.random(shape[0])
+    rows = Rows({"exog": matrix, "weight": weights}, shape[0])
+    assert_allclose(rows.whole().total(matrix), weights @ matrix, atol=1e-10)
+    assert_allclose(tall_sum(weights[None], matrix), weights[None] @ matrix, atol=1e-10)
+    assert_array_equal(rows.take(np.array([5, 0, 5, -1]))["exog"], matrix[[5, 0, 5, -1]])
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])

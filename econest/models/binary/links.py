@@ -66,9 +66,10 @@ def _normal(index: Array) -> Triple:
 def _logistic(index: Array) -> Triple:
     small = np.exp(-np.abs(index))
     large = 1 / (1 + small)
+    cdf = np.maximum(small, index >= 0) * large
     small *= large
     density = small * large
-    return np.where(index < 0, small, large), density, density * np.sign(index) * (small - large)
+    return cdf, density, density * np.copysign(large - small, -index)
 
 
 PROBIT = Link("probit", log_normal_cdf, _normal, _normal_slopes)
