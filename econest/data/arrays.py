@@ -216,9 +216,14 @@ def _numbers(table: pd.DataFrame) -> Array:
 def _constant_column(matrix: Array) -> int | None:
     head = matrix[:100]
     for position in np.flatnonzero((head == head[:1]).all(axis=0) & (head[:1] != 0).all(axis=0)):
-        if len(matrix) and (matrix[:, position] == matrix[0, position]).all():
+        if len(matrix) and _is_constant(matrix[:, position]):
             return int(position)
     return None
+
+
+def _is_constant(column: Array) -> bool:
+    rows = Rows({"column": column}, len(column))
+    return not rows.sum(lambda block: np.count_nonzero(block["column"] != column[0]))
 
 
 def _default_names(count: int, constant: int | None, letter: str) -> list[str]:

@@ -31,8 +31,7 @@ def read_column(column: pd.Series) -> tuple[Values, Array | None]:
         values = column.to_numpy()
         if dtype.kind == "f":
             values = values.astype(float, copy=False)
-            with np.errstate(all="ignore"):
-                return values, np.isnan(values) if np.isnan(values.sum()) else None
+            return values, np.isnan(values) if np.isnan(_quick_sum(values)) else None
         return values if dtype.kind == "b" or dtype == np.uint64 else values.astype(np.int64), None
     missing = column.isna().to_numpy()
     present = column[~missing] if missing.any() else column
@@ -51,6 +50,12 @@ def read_column(column: pd.Series) -> tuple[Values, Array | None]:
         if any(blank):
             missing = missing | np.array(blank)[values.codes]
     return values, missing if missing.any() else None
+
+
+def _quick_sum(values: Array) -> float:
+    """Add up floats, only to see if some are not numbers: in half the time of ``sum``."""
+    with np.errstate(all="ignore"):
+        return float(np.einsum(values, range(values.ndim), []))
 
 
 def _kind(present: pd.Series) -> str:
@@ -105,7 +110,7 @@ def _refuse_stata_codes(column: pd.Series) -> None:
 
 def rounding_of(dtypes: Iterable[object]) -> float:
     """Return the relative precision of columns if some were stored as float32, and else zero."""
-    single = any(str(dtype).lower() in ("float32", "float[pyarrow]") for dtype in dtypes)
+    single = any(str(dtype).lower() in ("float32", "float[pyarrow]") for dtype in set(dtypes))
     return float(np.finfo(np.float32).eps) if single else 0.0
 
 
@@ -149,9 +154,8 @@ def check_finite(values: Values, name: str, index: pd.Index) -> None:
     """Refuse infinite values, naming the column and the first rows."""
     if is_factor(values) or values.dtype.kind != "f":
         return
-    with np.errstate(all="ignore"):
-        if np.isfinite(values.sum()):
-            return
+    if np.isfinite(_quick_sum(values)):
+        return
     infinite = np.isinf(values).reshape(len(values), -1).any(axis=1)
     if infinite.any():
         raise DataError(

@@ -194,6 +194,8 @@ def read_subset(frame: pd.DataFrame, subset: Any, *, labelled: bool = True) -> A
     """Return a mask from booleans, the name of a boolean column, or a list of row labels."""
     if subset is None:
         return np.ones(len(frame), dtype=bool)
+    if type(subset) is np.ndarray and subset.dtype == bool and subset.shape == (len(frame),):
+        return subset.copy()
     refuse_dask(subset, "subset")
     _refuse_expression(subset, "subset")
     if isinstance(subset, str) and subset not in frame.columns and not subset.isidentifier():

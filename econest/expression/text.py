@@ -7,7 +7,7 @@ import re
 import threading
 
 QUOTED = r"""`[^`]*`|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
-_PIECE = re.compile(f"{QUOTED}|.", re.DOTALL)
+_PIECE = re.compile(rf"{QUOTED}|\W", re.DOTALL)
 _PARSING = threading.Lock()
 
 
@@ -18,7 +18,7 @@ def syntax_tree(source: str) -> ast.Expression:
 
 
 def split_top_level(text: str, separator: str) -> list[str]:
-    """Split on a character wherever it stands outside brackets, quotes and backticks.
+    """Split on a space or a mark wherever it stands outside brackets, quotes and backticks.
 
     As with ``str.split``, the parts keep their spaces and may be empty. Brackets and quotes that
     do not match are left for the parser of each part to report.
@@ -28,6 +28,8 @@ def split_top_level(text: str, separator: str) -> list[str]:
     >>> split_top_level("a + f(b, c), `d,e`", ",")
     ['a + f(b, c)', ' `d,e`']
     """
+    if separator not in text:
+        return [text]
     parts, start, depth = [], 0, 0
     for match in _PIECE.finditer(text):
         piece = match.group()

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -353,3 +354,13 @@ def test_transforms_count_repeated_rows(mroz):
     formula, counts = "inlf ~ center(educ) + bs(age, 5)", 1 + mroz.kidsge6
     expected = fit(formula, mroz.loc[mroz.index.repeat(counts)])
     assert_allclose(fit(formula, mroz, freq_weights=counts).params, expected.params)
+
+
+@pytest.mark.parametrize(
+    "right", ["educ + age", "0 + age + np.log(educ)", "age - 1 + educ + 1", "1"]
+)
+def test_plain_terms_are_named_and_ordered_as_by_patsy(right):
+    expected = patsy.dmatrix(right, MROZ, return_type="dataframe")
+    model = ee.OLS.from_formula(f"hours ~ {right}", MROZ)
+    assert model.exog_names == list(expected.columns)
+    assert_allclose(model.exog, expected, rtol=0)

@@ -142,13 +142,18 @@ def warn_of_shift(frame: pd.DataFrame) -> None:
     index = frame.index
     if frame.shape[1] < 2 or len(index) < 2 or index.nlevels > 1 or index.name is not None:
         return
+    # A row filter keeps an index of distinct whole numbers, but seldom all of them from 1.
+    from_one = index.dtype.kind == "i" and (index[0], index[-1]) == (1, len(index))
+    if (
+        index.dtype.kind == "i"
+        and not (from_one and index.is_monotonic_increasing)
+        and index.is_unique
+    ):
+        return
     last = frame.iloc[:, -1]
     if str(last.name).startswith("Unnamed") or last.dtype != float or not np.isnan(last.iloc[0]):
         return
-    # A row filter keeps an index of distinct whole numbers, but seldom all of them from 1.
-    filtered = index.dtype.kind == "i" and index.is_unique
-    filtered = filtered and not np.array_equal(index, np.arange(1, len(index) + 1))
-    if not filtered and not hasattr(index, "year") and last.isna().all():
+    if not hasattr(index, "year") and last.isna().all():
         warn(
             f"The last column, {last.name!r}, is empty and the index holds values. If the rows of "
             "the file end in a separator, each name is on the next column's values: read it with "

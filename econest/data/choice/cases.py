@@ -41,7 +41,7 @@ class Keys(NamedTuple):
 def coded(column: pd.Series) -> tuple[Array, pd.Index]:
     """Return each row's id as a number from 0, or −1 if it is missing, and the ids in order."""
     values, missing = read_column(column)
-    present = np.ones(len(column), dtype=bool) if missing is None else ~missing
+    present = slice(None) if missing is None else ~missing
     codes = np.full(len(column), -1)
     codes[present], found = pd.factorize(values[present], sort=True)
     labels = pd.Index(list(found) if is_factor(found) else found, tupleize_cols=False)

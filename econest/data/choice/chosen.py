@@ -65,7 +65,7 @@ def read_chosen(table: Sample, outcome: str, screening: Screening) -> Array:
 
 def _are_flags(values: Array, case: Array) -> bool:
     """Tell 0 and 1 that mark rows from those that name one of two alternatives in a whole case."""
-    if not pd.Index(values).isin([0, 1, False, True]).all():
+    if values.dtype != bool and not pd.Index(values).isin([0, 1, False, True]).all():
         return False
     ones, sizes = np.bincount(case, values == 1), np.bincount(case)
     whole = (ones == 0) | (ones == sizes)

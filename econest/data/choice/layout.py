@@ -213,8 +213,13 @@ class Layout:
     def contrasts(self, block: Block) -> Array:
         """Return the chosen alternative's attributes less each one's; zero if it is not offered."""
         attributes = self.attributes(block)
-        chosen = np.take_along_axis(attributes, block["endog"][..., None, None], axis=2)
-        return np.asarray((chosen - attributes) * block["available"][..., None])
+        persons, situations, places, columns = attributes.shape
+        chosen = np.arange(persons * situations) * places + block["endog"].ravel()
+        flat = attributes.reshape(persons * situations * places, columns)
+        contrasts = flat.take(np.repeat(chosen, places), axis=0).reshape(attributes.shape)
+        contrasts -= attributes
+        contrasts[~block["available"]] = 0.0
+        return np.asarray(contrasts)
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def read_choices(
         single = bool(rounding_of([along_rows(frame, keys.panel, "panel").dtype]))
         warn_of_ids(cases.persons.tolist(), keys.names().panel, single=single)
 
-    alternatives = cases.alternatives[np.unique(cases.alt[table.keep])].tolist()
+    alternatives = cases.alternatives[np.flatnonzero(np.bincount(cases.alt[table.keep]))].tolist()
     layout = lay_out(table.predictors, alternatives, base, keys, fixed)
     layout = replace(layout, personal=tuple(personal or ())).with_blanks(table.predictors, blanks)
     table, layout = with_sources(table, layout, **weights, available=keys.available)

@@ -149,8 +149,10 @@ class ChoiceSample(Sample):
 
         def part(block: Block) -> tuple[Array, float]:
             offered, exog = block["available"], block["exog"]
-            means = exog.sum(axis=2) / np.maximum(offered.sum(axis=2), 1)[..., None]
-            return np.square((exog - means[:, :, None])[offered]).sum(axis=0), float(offered.sum())
+            means = np.einsum("ntjk->ntk", exog) / np.maximum(offered.sum(axis=2), 1)[..., None]
+            gaps = exog - means[:, :, None]
+            gaps[~offered] = 0.0
+            return np.einsum("ntjk,ntjk->k", gaps, gaps), float(np.count_nonzero(offered))
 
         squares, count = self.unpadded.rows.sum(part)
         return np.asarray(np.sqrt(squares / count))

@@ -24,6 +24,7 @@ class _StandIn:
     def __init__(self, factor: Factor, values: Values, contrast: object) -> None:
         self.factor, self.contrast = factor, contrast
         self.width = 1 if is_factor(values) or values.ndim == 1 else values.shape[1]
+        self.plain = factor.levels is None and self.width == 1
 
     def name(self) -> str:
         return self.factor.name
@@ -43,8 +44,6 @@ def code_terms(
     terms: Terms, factors: Mapping[str, tuple[Factor, Values, object]], size: int
 ) -> Recipe:
     """Let patsy order and code the terms; ``factors`` gives each one's values and contrast."""
-    import patsy
-
     if terms.intercept and ("Intercept",) in terms.products:
         raise SpecificationError(
             "The formula has an intercept and a column named 'Intercept'. Leave the column out, "
@@ -65,13 +64,35 @@ def code_terms(
         remedy = "If that is an id, leave it out, group its levels or use it for clusters"
         check_limit("design_columns", total, what, remedy)
         check_limit("design_cells", total * size, f"{what}, and {total * size:,} cells", remedy)
+    if all(len(product) < 2 for product in counts) and all(s.plain for s in stand_ins.values()):
+        # Single columns of numbers leave patsy nothing to choose.
+        products = sorted(terms.products, key=len)
+        pieces = tuple(
+            Piece(tuple(stand_ins[c].factor for c in p), (None,) * len(p), 1) for p in products
+        )
+        names = tuple(stand_ins[p[0]].name() if p else "Intercept" for p in products)
+    else:
+        pieces, names = _coded_by_patsy(terms, stand_ins)
+    if len(set(names)) < len(names):
+        raise SpecificationError(
+            f"Two columns of the design would be named {max(names, key=names.count)!r}. Rename "
+            "the variable or remove the repeated term."
+        )
+    return Recipe(pieces, names, tuple(range(len(names))), "Intercept" if terms.intercept else None)
+
+
+def _coded_by_patsy(
+    terms: Terms, stand_ins: Mapping[str, _StandIn]
+) -> tuple[tuple[Piece, ...], tuple[str, ...]]:
+    import patsy
+
     termlist = [patsy.Term([stand_ins[code] for code in product]) for product in terms.products]
     try:
         (info,) = patsy.design_matrix_builders(
             [termlist], lambda: iter([None]), patsy.EvalEnvironment([])
         )
     except Exception as error:
-        for factor, _, _ in factors.values():
+        for factor in (stand_in.factor for stand_in in stand_ins.values()):
             if fault := lookalike_fault(factor.levels or (), factor.name):
                 raise DataError(fault) from None
         # A contrast is the user's object, and may fail in any way.
@@ -91,10 +112,4 @@ def code_terms(
         for subterms in info.term_codings.values()
         for subterm in subterms
     )
-    names = tuple(info.column_names)
-    if len(set(names)) < len(names):
-        raise SpecificationError(
-            f"Two columns of the design would be named {max(names, key=names.count)!r}. Rename "
-            "the variable or remove the repeated term."
-        )
-    return Recipe(pieces, names, tuple(range(len(names))), "Intercept" if terms.intercept else None)
+    return pieces, tuple(info.column_names)

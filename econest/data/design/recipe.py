@@ -153,8 +153,8 @@ class Recipe:
         placed, start = [], 0
         for piece in self.pieces:
             targets, start = place[start : start + piece.width], start + piece.width
-            if (targets >= 0).any():
-                placed.append((piece, np.flatnonzero(targets >= 0), targets[targets >= 0]))
+            if len(own := (targets >= 0).nonzero()[0]):
+                placed.append((piece, own, targets[own]))
         return placed
 
     @cached_property
