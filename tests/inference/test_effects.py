@@ -246,3 +246,18 @@ def test_a_logged_outcome_is_not_logged_again():
     # A CES with multiplicative errors fits the log, but predicts the level.
     ces = ee.CES.from_formula("q ~ k + l", firms(), errors="multiplicative").fit()
     assert ces.ape(elasticity=True).params.sum() == pytest.approx(1)
+
+
+def test_a_rare_value_counts_though_a_few_rows_show_most_variables_to_be_continuous():
+    rng = np.random.default_rng(0)
+    x, noise = rng.normal(size=(2, 70_000))
+    frame = pd.DataFrame({"x": x, "flag": 1.0 * (rng.random(70_000) < 0.5), "rare": 0.0})
+    frame["count"] = 1.0 * (rng.random(70_000) < 0.5)
+    frame.loc[17, "count"], frame.loc[100:105, "rare"] = 2.0, 1.0
+    frame["y"] = 1 * (x + frame.flag + frame["count"] > 3 * noise)
+    res = ee.Logit.from_formula("y ~ x + flag + count + rare", frame).fit()
+    found, slopes = res.ape().params, res.ape(discrete=False).params
+    for name in ("flag", "rare"):
+        high, low = (res.predict(frame.assign(**{name: value})).mean() for value in (1, 0))
+        assert found[name] == pytest.approx(high - low, rel=1e-9)
+    assert found[["x", "count"]].equals(slopes[["x", "count"]])

@@ -141,7 +141,8 @@ def test_a_relation_among_the_selected_rows_alone_is_found(mroz):
     assert_allclose(found, [np.nan, res.params["city"]])
 
 
-def test_the_levels_of_a_factor_cost_no_dense_design(df, monkeypatch):
-    res = ee.Logit.from_formula("y ~ x + C(many)", df).fit()
+@pytest.mark.parametrize("copies", [1, 12])
+def test_the_levels_of_a_factor_cost_no_dense_design(df, monkeypatch, copies):
+    res = ee.Logit.from_formula("y ~ x + C(many)", pd.concat([df] * copies)).fit()
     monkeypatch.setattr(Factored, "_dense", property(lambda self: pytest.fail("written out")))
     assert len(res.ape().params) == 12

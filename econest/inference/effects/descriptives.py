@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Hashable, Sequence
+from functools import cached_property
 from numbers import Real
 from typing import Any, TypedDict
 
@@ -16,7 +17,8 @@ from econest.data.design.recipe import as_column
 from econest.data.variables import slot
 from econest.errors import SpecificationError, check_choice, listing, suggest
 from econest.inference.effects.kinds import Point, Response
-from econest.rows.blocks import Block, Rows
+from econest.numerics.golden import golden_points
+from econest.rows.blocks import BLOCK_ROWS, Block, Rows
 
 STATISTICS = ("mean", "median", "min", "max")
 _MOST_VALUES = 25
@@ -84,8 +86,25 @@ class Descriptives:
 
     def spread(self, key: str) -> float:
         """Return a typical change in a numeric variable."""
-        numbers = self.numbers(key)
+        numbers = self._sketched(key)
         return float((numbers["max"] - numbers["min"]) / 4 or abs(numbers["max"]) or 1.0)
+
+    def is_binary(self, key: str) -> bool:
+        """Tell whether a numeric variable is only 0 and 1."""
+        return self._sketched(key)["binary"]
+
+    def _sketched(self, key: str) -> Numbers:
+        """Return the `numbers` of a few rows, if those show that the variable is continuous."""
+        if not self._numbers and not self.rows.partitioned and self.rows.size > 2 * BLOCK_ROWS:
+            few = self._few.numbers(key)
+            if few["min"] < few["max"] and not few["binary"]:
+                return few
+        return self.numbers(key)
+
+    @cached_property
+    def _few(self) -> Descriptives:
+        positions = (golden_points(2000) * self.rows.size).astype(int)
+        return Descriptives(self.predictors, self.rows.take(positions))
 
     def shares(self, key: str) -> dict[Hashable, float]:
         """Return the weighted share of each level of a categorical variable, in their order."""

@@ -77,7 +77,7 @@ def find_dummy_sets(descriptives: Descriptives, dropped: Collection[str]) -> lis
     predictors, rows = descriptives.predictors, descriptives.rows
     idle = {*predictors.constants, *predictors.passive, *predictors.textual, *predictors.spared}
     keys = [key for key in predictors.variables if key not in idle]
-    keys = [key for key in keys if descriptives.numbers(key)["binary"]]
+    keys = [key for key in keys if descriptives.is_binary(key)]
     if len(keys) < 2:
         return []
 

@@ -91,7 +91,7 @@ def choose_effects(
                 Change(f"{key}[T.{level}]", key, elasticity, base, level) for level in others
             ]
             changes.setdefault(f"from the level {base}", []).append(key)
-        elif descriptives.numbers(key)["binary"] and discrete is not False:
+        elif descriptives.is_binary(key) and discrete is not False:
             effects.append(Change(key, key, elasticity, 0.0, 1.0))
             changes.setdefault("from 0 to 1", []).append(key)
         else:
@@ -140,7 +140,7 @@ def _read_discrete(
                 f"pass discrete={{{key!r}: (from, to)}}."
             )
         elif given is None:
-            asked[key] = (0.0, 1.0) if descriptives.numbers(key)["binary"] else None
+            asked[key] = (0.0, 1.0) if descriptives.is_binary(key) else None
         else:
             before = cast(float, descriptives.value(key, given))
             asked[key] = (before, descriptives.value(key, before + 1))
