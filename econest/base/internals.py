@@ -57,6 +57,11 @@ class Internals(Hooks):
         """How close Newton-like methods go, in standard errors, where a pass is cheap."""
         return 1e-9 if self.rows.size < 20_000 else 1e-6
 
+    @property
+    def costly_hessian(self) -> bool:
+        """Whether the Hessian takes several gradients for each parameter, and the `bread` one."""
+        return False
+
     def conditioned(self) -> tuple[Self, Array | None]:
         """Return the model in well-conditioned coordinates γ, and T with θ = T γ; or itself."""
         return self, None

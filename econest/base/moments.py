@@ -126,6 +126,11 @@ class MomentEstimator(ExtremumEstimator):
         """Whether `moment_jacobian` is the model's own, so that a Hessian can start from it."""
         return type(self).moment_jacobian is not MomentEstimator.moment_jacobian
 
+    @property
+    def costly_hessian(self) -> bool:
+        """Whether the Hessian is numerical."""
+        return self._continuous or type(self).moment_bend is MomentEstimator.moment_bend
+
     def moment_bend(self, params: Array, pull: Array) -> Array:
         """Return the Hessian of ``pull @ mean_moments``."""
         bounds = (self.lower, self.upper)

@@ -18,16 +18,6 @@ _APPROACH = 0.9
 """The share of the way to an open bound that one step may go."""
 
 
-def _solved(matrix: Array, gradient: Array, keep: Array) -> Array:
-    """Return M⁻¹g over some coordinates, and zero for the others."""
-    step = np.zeros(len(gradient))
-    if keep.any():
-        part, slope = matrix[keep][:, keep], gradient[keep]
-        factor = Cholesky.of(part)
-        step[keep] = factor.solve(slope) if factor else solve_modified(part, slope)
-    return step
-
-
 @dataclass(frozen=True)
 class Move:
     """An accepted step: the new point, the evaluation there and the step length λ."""
@@ -57,6 +47,23 @@ class Climber:
     def __init__(self, problem: Problem, need: Need, *, expand: bool = False) -> None:
         self.problem, self.need, self.expand = problem, need, expand
         self.note = ""
+        self._factored: tuple[bytes, Cholesky | None] | None = None
+
+    def factor(self, matrix: Array) -> Cholesky | None:
+        """Factor a matrix; the test of one and the step from it share the work."""
+        key = matrix.tobytes()
+        if self._factored is None or self._factored[0] != key:
+            self._factored = key, Cholesky.of(matrix)
+        return self._factored[1]
+
+    def _solved(self, matrix: Array, gradient: Array, keep: Array) -> Array:
+        """Return M⁻¹g over some coordinates, and zero for the others."""
+        step = np.zeros(len(gradient))
+        if keep.any():
+            part, slope = matrix[keep][:, keep], gradient[keep]
+            factor = self.factor(part)
+            step[keep] = factor.solve(slope) if factor else solve_modified(part, slope)
+        return step
 
     def matrix(self, x: Array, here: Evaluation, keep: Array) -> Array:
         """Return M; ``keep`` marks the coordinates that are free to move."""
@@ -69,7 +76,7 @@ class Climber:
         """Return M⁻¹g over the coordinates that no bound holds."""
         keep = self.problem.movable(x, here)
         while True:
-            direction = _solved(matrix, here.gradient, keep)
+            direction = self._solved(matrix, here.gradient, keep)
             still = keep & self.problem.inactive(x, direction)
             if (still == keep).all():
                 break
@@ -91,7 +98,7 @@ class Climber:
             keep[first] = False
             fixed = np.where(keep, 0.0, step)
             fixed[first] = room[first]
-            step = fixed + _solved(matrix, here.gradient - matrix @ fixed, keep)
+            step = fixed + self._solved(matrix, here.gradient - matrix @ fixed, keep)
 
     def run(self, x: Array, maxiter: int) -> Stop:
         """Iterate until the base's test is met, no step helps, or the iterations run out."""
@@ -182,12 +189,14 @@ class Climber:
 
     def _trials(self, x: Array, direction: Array) -> Iterator[tuple[float, Array]]:
         problem = self.problem
+        yield 1.0, problem.clip(x + direction)
         walls = problem.walls(direction)
         with np.errstate(all="ignore"):
             room = np.where(direction != 0, (walls - x) / direction, np.inf)
         reach, length = float(room.min()), 1.0
         while length >= _SHORTEST:
-            yield length, problem.clip(x + length * direction)
+            if length < 1:
+                yield length, problem.clip(x + length * direction)
             if length / 2 < reach < length:
                 # Land on the first bound exactly, or the iterations would only creep up to it.
                 yield reach, np.where(room == reach, walls, problem.clip(x + reach * direction))

@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from econest.errors import listing
-from econest.numerics.evaluation import Need
+from econest.numerics.evaluation import Evaluation, Need
+from econest.numerics.golden import golden_points
 from econest.numerics.linalg import Cholesky, solve_modified, symmetric, unit_diagonal
 from econest.numerics.types import Array
 from econest.optimize.infinity import runaways, stranded
 from econest.optimize.optimizer import Stop
 from econest.optimize.problem import Problem
+
+_LANCZOS_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -131,6 +134,8 @@ def _upward(problem: Problem, x: Array, keep: Array) -> tuple[str, ...]:
     """Name the parameters along which the objective curves upward, if there are any."""
     if problem.model.concave or not problem.model.smooth:
         return ()
+    if problem.model.costly_hessian and keep.sum() > 4 and _bends_like_the_bread(problem, x, keep):
+        return ()
     curvature = problem.evaluate(x, "hessian").curvature[keep][:, keep]
     if Cholesky.of(curvature) or not np.isfinite(curvature).all():
         return ()
@@ -138,6 +143,40 @@ def _upward(problem: Problem, x: Array, keep: Array) -> tuple[str, ...]:
     # Where J'J is the bread, the Hessian serves only here and may be a numerical one.
     noise = 0.0 if problem.model.bread == "hessian" else -1e-7
     return _moving(problem, keep, vectors[:, 0]) if values[0] <= noise else ()
+
+
+def _bends_like_the_bread(problem: Problem, x: Array, keep: Array) -> bool:
+    """Tell from a few gradients whether minus the Hessian is within half of the bread throughout.
+
+    This is Lanczos's method. An eigenvalue far from the others is the first that it finds.
+    """
+    here = problem.evaluate(x, problem.model.bread)
+    if (factor := Cholesky.of(here.curvature[keep][:, keep])) is None:
+        return False
+    to_steps = np.linalg.inv(factor.upper) / factor.scale[:, None]
+    length, step = 0.01 * np.sqrt(problem.noise(x, here.value)), np.zeros(len(x))
+    basis, images = np.empty((len(to_steps), 0)), np.empty((len(to_steps), 0))
+    fresh = golden_points(len(to_steps), 1.0) - 0.3
+    for _ in range(min(len(to_steps), _LANCZOS_STEPS)):
+        basis = np.column_stack([basis, np.linalg.qr(np.column_stack([basis, fresh]))[0][:, -1]])
+        step[keep] = length * to_steps @ basis[:, -1]
+        fresh = (here.gradient - problem.gradient(x + step))[keep] @ to_steps / length
+        if not np.isfinite(fresh).all():
+            return False
+        images = np.column_stack([images, fresh])
+    return bool(np.linalg.norm(images - basis, 2) < 0.5)
+
+
+def _has_settled(problem: Problem, here: Evaluation) -> bool:
+    """Tell whether a Newton step has left the Hessian as it was, which spares a pass.
+
+    Along an asymptote each such step takes away half of the curvature or more.
+    """
+    if problem.stepped_from is None or problem.model.bread != "hessian":
+        return False
+    change = here.curvature - problem.stepped_from
+    # Both are positive definite only if no direction has changed by a quarter.
+    return all(Cholesky.of(here.curvature / 4 + side * change) for side in (1, -1))
 
 
 def _plateau(problem: Problem, x: Array, keep: Array) -> tuple[str, ...]:
@@ -154,7 +193,9 @@ def _plateau(problem: Problem, x: Array, keep: Array) -> tuple[str, ...]:
         return ()
     # Under a loose tolerance the peak is still ahead, and the step must go well beyond it.
     length = max(0.1, 4 * distance)
-    directions = [solve_modified(curvature, here.gradient[keep])]
+    directions = (
+        [] if _has_settled(problem, here) else [solve_modified(curvature, here.gradient[keep])]
+    )
     values, vectors = np.linalg.eigh(symmetric(curvature))
     if values[0] < 1e-6 * noise:
         directions += [vectors[:, 0], -vectors[:, 0]]

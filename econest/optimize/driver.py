@@ -34,6 +34,8 @@ class Settings:
     tol: float | None = None
     disp: bool = False
     callback: Callable[[Array], object] | None = None
+    #: For a start that a model found itself, `Problem.stepped_from` in its working coordinates.
+    stepped_from: Array | None = None
 
     @property
     def plain(self) -> bool:
@@ -80,6 +82,9 @@ def maximize(
             maxiter=settings.maxiter,
             tol=settings.tol,
         )
+        if settings.stepped_from is not None and chart is None:
+            scale = np.outer(problem.scale, problem.scale) / problem.unit
+            problem.stepped_from = settings.stepped_from * scale
         stop = _run(optimizers, problem)
         with np.errstate(all="ignore"):
             verdict = judge(problem, stop)

@@ -13,7 +13,7 @@ from econest.numerics.linalg import Cholesky, symmetric, unit_diagonal
 from econest.numerics.types import Array
 from econest.optimize.climb import Climber, Move
 from econest.optimize.optimizer import Optimizer, Stop
-from econest.optimize.problem import Problem
+from econest.optimize.problem import TOLERANCE, Problem
 
 _REACH = 0.5
 """How far a step from a stand-in matrix may go, in moves that one observation would notice."""
@@ -21,7 +21,7 @@ _REACH = 0.5
 
 class _Newton(Climber):
     def matrix(self, x: Array, here: Evaluation, keep: Array) -> Array:
-        if Cholesky.of(here.curvature[keep][:, keep]):
+        if self.factor(here.curvature[keep][:, keep]):
             return here.curvature
         return self._bounded(x, here, self._stand_in(x, here, keep))
 
@@ -63,6 +63,10 @@ class _Newton(Climber):
             matrix = _curvature(self.problem, x, self.problem.evaluate(x, "opg"), "opg")
             move = super().advance(x, here, self.direction(x, here, matrix))
         self.expand = asked
+        if move is not None and self.problem.model.precision >= TOLERANCE:
+            factor = self.factor(here.curvature)
+            whole = factor and np.array_equal(move.point, x + factor.solve(here.gradient))
+            self.problem.stepped_from = here.curvature if whole else None
         return move
 
 

@@ -53,6 +53,8 @@ class Objective(Protocol):
     def total_weight(self) -> float: ...  # noqa: D102
     @property
     def precision(self) -> float: ...  # noqa: D102
+    @property
+    def costly_hessian(self) -> bool: ...  # noqa: D102
     def evaluate(self, params: Array, need: Need) -> Evaluation: ...  # noqa: D102
     def gradient_variance(self, params: Array, value: float) -> float | Array: ...  # noqa: D102
 
@@ -118,6 +120,8 @@ class Problem:
         The user's limit on iterations; None leaves it to the optimizer.
     tol : float
         The `distance` at which the fit counts as converged.
+    stepped_from : ndarray or None
+        Minus the Hessian at a point from which the search went on by a whole Newton step.
     """
 
     def __init__(
@@ -146,6 +150,7 @@ class Problem:
         self.lower = self.model.lower[self.free] / self.scale
         self.upper = self.model.upper[self.free] / self.scale
         self.bounded = bool(np.isfinite([self.model.lower, self.model.upper]).any())
+        self.stepped_from: Array | None = None
         self._open: dict[tuple[int, float], bool] = {}
 
     @property
@@ -155,7 +160,7 @@ class Problem:
 
     def working(self, x: Array) -> Array:
         """Return the parameters at ``x``, in the coordinates that the model works in."""
-        if np.array_equal(x, self.start):
+        if x.tobytes() == self.start.tobytes():
             return self._origin
         values: Array = x * self.scale
         if self.bounded:
@@ -219,12 +224,15 @@ class Problem:
 
     def inactive(self, x: Array, direction: Array) -> Array:
         """Mark the coordinates that no bound stops from moving in a direction."""
+        if not self.bounded:
+            return np.ones(len(x), dtype=bool)
         held = ((x <= self.lower) & (direction <= 0)) | ((x >= self.upper) & (direction >= 0))
         return np.asarray(~held)
 
     def movable(self, x: Array, here: Evaluation) -> Array:
         """Mark the coordinates that no bound stops from following the gradient."""
-        return np.asarray(self.inactive(x, here.gradient) & ~self.at_open_bound(x, here))
+        free = self.inactive(x, here.gradient)
+        return free & ~self.at_open_bound(x, here) if self.bounded else free
 
     def walls(self, direction: Array) -> Array:
         """Return the bound that lies ahead of each coordinate."""

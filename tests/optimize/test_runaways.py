@@ -55,6 +55,18 @@ def test_it_is_named_from_a_start_on_the_plateau_and_under_constraints(options):
         MODELS["logit"](separated()).fit(**options)
 
 
+@pytest.mark.parametrize("name", ["logit", "probit"])
+def test_a_large_fit_spares_the_probe_only_where_the_hessian_has_settled(monkeypatch, name):
+    monkeypatch.setattr("econest.optimize.convergence.runaways", lambda *_: ())
+    data = separated(30_000)
+    with pytest.warns(ee.ConvergenceWarning, match="levels off along 'g' "):
+        MODELS[name](data).fit()
+    model = MODELS[name](data.assign(d=data.index % 3))
+    spared = model.fit().optimization.evaluations
+    monkeypatch.setattr("econest.optimize.convergence._has_settled", lambda *_: False)
+    assert model.fit().optimization.evaluations == spared + 1
+
+
 def test_two_parameters_that_run_opposite_ways_are_both_named():
     data = separated().eval("e = e * (1 - d)").eval("y = y * (1 - e)")
     with pytest.warns(ee.ConvergenceWarning, match="levels off along 'g', 'h' "):

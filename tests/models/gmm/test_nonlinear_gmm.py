@@ -287,3 +287,23 @@ def test_euler_equation_of_households_takes_lags_within_each():
     ).fit()
     assert res.nobs == right.nobs == 30 * 7 - 2
     assert_allclose(res.params, right.params, rtol=1e-7)
+
+
+def many_means(start):
+    """Twelve means, and a last moment that is zero where their sum is ±8."""
+    data = np.random.default_rng(0).normal(size=(400, 13))
+
+    def moments(params, rows):
+        return np.column_stack([rows[:, :12] - params, rows[:, 12] + params.sum() ** 2 - 64])
+
+    names = dict.fromkeys(map(str, range(12)), start)
+    return ee.GMM(moments, data - data.mean(axis=0), names, steps=1, initial_weight="identity")
+
+
+def test_a_few_gradients_rule_out_a_saddle_but_hide_none(monkeypatch):
+    with pytest.warns(ee.ConvergenceWarning, match="saddle"):
+        assert not many_means(0.0).fit(method="gauss-newton").converged
+    monkeypatch.setattr(
+        ee.MomentEstimator, "moment_bend", lambda *_: pytest.fail("the whole Hessian")
+    )
+    assert many_means(0.5).fit().converged
