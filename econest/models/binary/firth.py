@@ -8,7 +8,7 @@ import numpy as np
 
 from econest.models.binary.links import Link
 from econest.numerics.evaluation import Evaluation, Need
-from econest.numerics.linalg import Cholesky
+from econest.numerics.linalg import Cholesky, tall_product
 from econest.numerics.types import Array
 from econest.rows.blocks import Block, Rows
 
@@ -51,7 +51,7 @@ class Penalty:
 
         def part(block: Block) -> tuple[Array, Array]:
             exog, (reach, first, second) = block["exog"], self._parts(block)
-            moves = np.array([block.cross(exog, first * column) for column in exog.T])
+            moves = np.array([_cross(exog, block.weighted(first * column)) for column in exog.T])
             return block.cross(exog, reach * second), moves
 
         direct, moves = self.rows.sum(part)
@@ -60,3 +60,10 @@ class Penalty:
             turned.reshape(len(turned), -1) @ turned.transpose(0, 2, 1).reshape(len(turned), -1).T
         )
         return Evaluation(value, gradient, (through - direct) / 2)
+
+
+def _cross(exog: Array, factor: Array) -> Array:
+    """Return Σ factor x x′, without the many rows in which a dummy makes the factor zero."""
+    if 2 * len(used := np.flatnonzero(factor)) < len(factor):
+        exog, factor = exog[used], factor[used]
+    return tall_product(exog, exog * factor[:, None])

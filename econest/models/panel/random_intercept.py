@@ -251,7 +251,7 @@ class RandomIntercept(UnitLikelihood):
 
     def null_loglike(self) -> float:
         """Return the maximised log-likelihood with a constant and the random intercept alone."""
-        solution = self.null_model().estimate(Settings(), None)
+        solution = self.null_model().estimate(Settings(maxiter=50), None)
         return solution.value if solution.optimization.converged else np.nan
 
     def default_covariance(self) -> Request:
