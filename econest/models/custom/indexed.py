@@ -29,7 +29,7 @@ class IndexedModel(WrittenModel, LinearIndexModel, NestsByTrial):
     @property
     def expression(self) -> Expression:
         """The expression that is fitted."""
-        raise NotImplementedError
+        raise self._lacks("expression")
 
     @property
     def index_map(self) -> IndexMap:

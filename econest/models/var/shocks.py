@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,16 +22,16 @@ METHODS = {
 }
 
 
-class Shocks:
+class Shocks(ABC):
     """An impact matrix, by series and shock, as a function of the VAR's estimates."""
 
+    @abstractmethod
     def impact(self, coefs: Array, sigma: Array) -> Array:
         """Return the matrix of each VAR along a leading axis: NaN where there is none."""
-        raise NotImplementedError
 
+    @abstractmethod
     def slopes(self, fit: Process) -> Array:
         """Return its derivative, along the first axis, in the estimates of `covariance`."""
-        raise NotImplementedError
 
     def names(self, fit: Process) -> list[str]:
         """Return the names of the shocks."""
