@@ -153,7 +153,8 @@ def _halton(out: Array, start: int, seed: int) -> None:
         # The low digits of consecutive indices repeat, so only the high ones need working out.
         low = _low_digits(base)
         first, skip = divmod(_HALTON_SKIP + start * n, len(low))
-        high = _radical_inverse(first + np.arange((skip + units * n) // len(low) + 1), base)
+        indices = first + np.arange((skip + units * n) // len(low) + 1)
+        high = low[indices] if indices[-1] < len(low) else _radical_inverse(indices, base)
         points = (high[:, None] / len(low) + low).ravel()
         out[:, place] = points[skip : skip + units * n].reshape(units, n)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from numbers import Integral
 
@@ -84,11 +85,11 @@ class Draws:
         -------
         ndarray of shape (units, dim, n)
         """
-        return self._make(units, dim, start, normal=False)
+        return made(self, units, dim, start)
 
     def normal(self, units: int, dim: int, *, start: int = 0) -> Array:
         """Return standard normal draws, the normal quantiles of `uniform` with these arguments."""
-        return self._make(units, dim, start, normal=True)
+        return made(self, units, dim, start, then=lambda block: ndtri(block, out=block))
 
     def independent(self, i: int) -> Draws:
         """Return the ``i``-th copy (from 0) with fresh randomness, independent of all the others.
@@ -98,21 +99,25 @@ class Draws:
         scheme = "shifted-halton" if self.scheme == "halton" else self.scheme
         return Draws(self.n, scheme, stream(self.rng, check_count("i", i, least=0)))
 
-    def _make(self, units: int, dim: int, start: int, *, normal: bool) -> Array:
-        units, dim = check_count("units", units, least=0), check_count("dim", dim)
-        start = check_count("start", start, least=0)
-        check_room(self, units, dim)
-        result = np.empty((units, dim, self.n))
-        step = max(1, _BLOCK_CELLS // (dim * self.n))
 
-        def fill(first: int) -> None:
-            block = result[first : first + step]
-            SCHEMES[self.scheme][0](block, start + first, self.rng)
-            if normal:
-                ndtri(block, out=block)
+def made(
+    draws: Draws, units: int, dim: int, start: int, then: Callable[[Array], object] | None = None
+) -> Array:
+    """Return uniform draws; ``then`` changes each block of them in place, while it is in cache."""
+    units, dim = check_count("units", units, least=0), check_count("dim", dim)
+    start = check_count("start", start, least=0)
+    check_room(draws, units, dim)
+    result = np.empty((units, dim, draws.n))
+    step = max(1, _BLOCK_CELLS // (dim * draws.n))
 
-        list(ordered_map(fill, range(0, units, step)))
-        return result
+    def fill(first: int) -> None:
+        block = result[first : first + step]
+        SCHEMES[draws.scheme][0](block, start + first, draws.rng)
+        if then is not None:
+            then(block)
+
+    list(ordered_map(fill, range(0, units, step)))
+    return result
 
 
 def check_room(draws: Draws, units: int, dim: int) -> None:

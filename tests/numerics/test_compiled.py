@@ -37,6 +37,17 @@ def test_exp_log_and_the_normal_quantile(functions):
     assert_allclose(functions(p)["quantile"], special.ndtri(p), rtol=4e-15)
 
 
+@pytest.mark.parametrize(
+    ("dtype", "ends", "error"), [(np.float64, (-1020, 1023), 1e-15), (np.float32, (-39, 127), 4e-7)]
+)
+def test_powers_of_two(functions, dtype, ends, error):
+    from tests.numerics.vector_functions import powers_of_two
+
+    x = np.r_[np.linspace(*ends, 2001), np.linspace(-1, 1, 201)].astype(dtype).astype(float)
+    assert_allclose(powers_of_two(x, dtype), 2**x, rtol=error)
+    assert_allclose(powers_of_two([-1100, -1e30, -np.inf, np.nan], dtype), [0, 0, 0, np.nan])
+
+
 @pytest.mark.parametrize("name", ["normal", "logistic"])
 def test_log_distribution_functions_far_into_both_tails(functions, name):
     def exact(z):
@@ -141,3 +152,24 @@ assert "numba" not in sys.modules
     environment = {**os.environ, "ECONEST_COMPILED": "auto"}
     root = Path(ee.__file__).parents[1]
     subprocess.run([sys.executable, "-c", script], check=True, env=environment, cwd=root)
+
+
+def test_kernels_for_a_processor_with_narrower_vectors(tmp_path):
+    pytest.importorskip("numba")
+    script = """
+import os, numpy as np, econest as ee
+from econest.numerics.compiled import _failed, vectors
+data = ee.datasets.load("electricity").query("id <= 20")
+options = {"case": "chid", "alt": "alt", "panel": "id", "draws": 40, "random": {"cl": "normal"}}
+mixed = ee.MixedLogit.from_formula("choice ~ pf + cl | 0", data, **options)
+logit = ee.Logit.from_formula("choice ~ pf + cl", data)
+for model, error in ((logit, 1e-10), (mixed, 1e-10), (mixed.roughened(), 1e-4)):
+    found = []
+    for os.environ["ECONEST_COMPILED"] in ("always", "never"):
+        found.append(model.hessian([-0.1, 0.1, 0.2]))
+    np.testing.assert_allclose(*found, rtol=error)
+assert vectors.LANES == 16 and not _failed
+"""
+    plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    root = Path(ee.__file__).parents[1]
+    subprocess.run([sys.executable, "-c", script], check=True, env=os.environ | plain, cwd=root)

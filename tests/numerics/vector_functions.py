@@ -16,6 +16,19 @@ def _apply(values, out):
         out[6, step], out[7, step], out[8, step] = functions.log_logistic_cdf(x)
 
 
+@kernel
+def _powers(values, out):
+    for step in range(out.shape[0]):
+        out[step] = across(values, step * LANES)
+        out[step] = functions.exp2(out[step])
+
+
+def powers_of_two(values, dtype):
+    out = vectors(-(-len(values) // LANES), dtype=dtype)
+    _powers(np.asarray(values, dtype=float), out)
+    return out.array.ravel()[: len(values)]
+
+
 def evaluate(values):
     out = vectors(9, -(-len(values) // LANES))
     _apply(np.asarray(values, dtype=float), out)

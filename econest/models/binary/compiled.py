@@ -11,42 +11,38 @@ from typing import NamedTuple
 import numpy as np
 
 from econest.base.indices import has_offset, offset_of
+from econest.numerics.compiled.arithmetic import counting_from, full, sqrt, total, where
 from econest.numerics.compiled.functions import log_logistic_cdf, log_normal_cdf
+from econest.numerics.compiled.products import add_cross_products, triangle
 from econest.numerics.compiled.vectors import (
     LANES,
     Table,
     across,
-    counting_from,
     down,
-    full,
     inline,
     kernel,
     prefetch,
-    sqrt,
-    total,
+    sums,
     vectors,
-    where,
 )
 from econest.numerics.evaluation import Evaluation, Need
 from econest.numerics.types import Array
 from econest.rows.blocks import Block
 
 _ORDERS = {"value": 0, "gradient": 1, "hessian": 2}
-_TILE = 8  # vectors
+_TILE = 128 // LANES  # vectors
 # Beyond so many columns a tile outgrows the cache, and BLAS is faster.
 _MOST_COLUMNS = 64
 _NONE = np.empty(0)
 
 
 class _Work(NamedTuple):
-    """A tile; its rows' indices, weighted slopes and roots of the weighted bends; and the sums."""
+    """A tile, whose rows end up times the roots of their weighted bends; and the sums."""
 
     tile: Table
-    indices: Table
-    slopes: Table
-    roots: Table
     gradient: Table
     curvature: Table
+    pair: Table
 
 
 def block_sums(params: Array, block: Block, need: Need, *, probit: bool) -> Evaluation | None:
@@ -54,15 +50,13 @@ def block_sums(params: Array, block: Block, need: Need, *, probit: bool) -> Eval
     exog, columns = np.asarray(block["exog"], dtype=float), len(params)
     if need not in _ORDERS or not 0 < columns <= _MOST_COLUMNS:
         return None
-    order, even = _ORDERS[need], columns + columns % 2
+    order = _ORDERS[need]
     by_column = exog.strides[0] == exog.itemsize
     work = _Work(
-        tile=vectors(even, _TILE),
-        indices=vectors(_TILE),
-        slopes=vectors(_TILE),
-        roots=vectors(_TILE),
-        gradient=vectors(columns),
-        curvature=vectors(even, even if order == 2 else 0),
+        tile=vectors(_TILE, columns),
+        gradient=sums(columns),
+        curvature=sums(columns * (columns + 1) // 2 if order == 2 else 0),
+        pair=triangle(columns),
     )
     offset = offset_of(block) if has_offset(block) else _NONE
     rows = (np.asarray(a, float) for a in (block["endog"], block.get("weight", _NONE), offset))
@@ -74,8 +68,7 @@ def block_sums(params: Array, block: Block, need: Need, *, probit: bool) -> Eval
         gradient = work.gradient.array.sum(axis=1)
         if order == 1:
             return Evaluation(value, gradient)
-        lower = np.tril(work.curvature.array.sum(axis=2)[:columns, :columns])
-        return Evaluation(value, gradient, lower + np.tril(lower, -1).T)
+        return Evaluation(value, gradient, work.curvature.array.sum(axis=1)[work.pair.array])
 
 
 @kernel
@@ -99,54 +92,26 @@ def _sum(
             index = across(offset, row) if offset.shape[0] else full(0.0)
             for k in range(columns):
                 column = across(exog, (k, row)) if by_column else down(exog, (row, k))
-                work.tile[k, step] = column
+                work.tile[step, k] = column
                 index += column * params[k]
-            work.indices[step] = index
-        for step in range(steps):
-            row = first + step * LANES
-            _look_ahead(exog, by_column, row + _TILE * LANES, columns)
             sign = 2.0 * across(endog, row) - 1.0
-            margin = sign * work.indices[step]
+            margin = sign * index
             logs, slope, bend = log_normal_cdf(margin) if probit else log_logistic_cdf(margin)
             weight = across(weights, row) if weights.shape[0] else full(1.0)
             weight = where(counting_from(row) < size, weight, 0.0)
             value += weight * logs
-            work.slopes[step] = weight * sign * slope
-            if order == 2:
-                work.roots[step] = sqrt(weight * bend)
-        for k in range(columns if order else 0):
-            entry = work.gradient[k]
-            for step in range(steps):
-                entry += work.tile[k, step] * work.slopes[step]
-            work.gradient[k] = entry
+            slope, root = weight * sign * slope, sqrt(weight * bend)
+            for k in range(columns if order else 0):
+                work.gradient[k] += work.tile[step, k] * slope
+                work.tile[step, k] *= root
+                _look_ahead(exog, by_column, row + 2 * LANES, k)
         if order == 2:
-            for k in range(columns):
-                for step in range(steps):
-                    work.tile[k, step] *= work.roots[step]
-            _add_cross_products(work.tile, steps, work.curvature)
+            add_cross_products(work.tile, steps, work.pair, work.curvature)
     return float(total(value))
 
 
 @inline
-def _look_ahead(exog: Table, by_column: bool, row: int, columns: int) -> None:
-    """Start to fetch a vector of rows, a cache line at a time."""
-    for line in range(2 * columns):
-        prefetch(exog, (line // 2, row + line % 2 * 8) if by_column else (row, 8 * line))
-
-
-@inline
-def _add_cross_products(tile: Table, steps: int, sums: Table) -> None:
-    """Add to the lower triangle of X′X, two rows and two columns at a time."""
-    for i in range(0, tile.shape[0], 2):
-        for j in range(0, i + 1, 2):
-            upper_left, upper_right = sums[i, j], sums[i, j + 1]
-            lower_left, lower_right = sums[i + 1, j], sums[i + 1, j + 1]
-            for step in range(steps):
-                upper, lower = tile[i, step], tile[i + 1, step]
-                left, right = tile[j, step], tile[j + 1, step]
-                upper_left += upper * left
-                upper_right += upper * right
-                lower_left += lower * left
-                lower_right += lower * right
-            sums[i, j], sums[i, j + 1] = upper_left, upper_right
-            sums[i + 1, j], sums[i + 1, j + 1] = lower_left, lower_right
+def _look_ahead(exog: Table, by_column: bool, row: int, part: int) -> None:
+    """Start to fetch one column's share of a vector of rows: more at once would stall the work."""
+    for line in range(0, LANES, 8):
+        prefetch(exog, (part, row + line) if by_column else (row, part * LANES + line))

@@ -1,27 +1,40 @@
-"""Special functions of vectors, good to the last digit or two, in the tails too."""
+"""Special functions of vectors, good to the last digit or two, in the tails too.
+
+All but `exp2` take double precision alone.
+"""
 
 from __future__ import annotations
 
 import math
 
-from econest.numerics.compiled.vectors import (
-    Vector,
+from econest.numerics.compiled.arithmetic import (
     absolute,
     anywhere,
     bits_to_exponent,
     exponent_to_bits,
     full,
-    inline,
+    is_single,
     polynomial,
     sqrt,
     where,
 )
+from econest.numerics.compiled.vectors import Vector, inline
 
 # Chebyshev fits by mpmath's chebyfit, lowest power first. exp(x) for |x| ≤ 0.3467:
 _EXP = (
     1.0, 1.0, 0.5000000000000019, 0.1666666666666668, 0.04166666666648757, 0.008333333333319561,
     0.001388888895245379, 0.00019841269890154013, 2.4801485333574577e-05, 2.7557240804190355e-06,
     2.763269466207279e-07, 2.5110079917407737e-08,
+)  # fmt: skip
+# 2^x for |x| ≤ 0.5, to 15 digits and to 7:
+_EXP2 = (
+    1.0, 0.6931471805599462, 0.24022650695910075, 0.0555041086646514, 0.00961812910761865,
+    0.0013333558200859905, 0.0001540353042481424, 1.525267287609254e-05, 1.321545160506755e-06,
+    1.0205916556573999e-07, 7.070984300546448e-09,
+)  # fmt: skip
+_SINGLE_EXP2 = (
+    1.0, 0.6931471805599453, 0.24022348796297843, 0.05550380989882218, 0.009666387854500722,
+    0.0013381321668874588,
 )  # fmt: skip
 # 2 atanh(s) / s in s², up to 0.0295:
 _LOG = (
@@ -67,7 +80,7 @@ _LOG_2, _ROOT_2, _ROOT_2PI = math.log(2), math.sqrt(2), math.sqrt(2 * math.pi)
 # log 2 in two parts, of which the first times a whole number is exact.
 _LOG_2_HIGH, _LOG_2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 # Adding this rounds to a whole number n, and leaves the exponent field of 2ⁿ in the lowest bits.
-_ROUNDER = 1.5 * 2**52 + 1023
+_ROUNDER, _SINGLE_ROUNDER = 1.5 * 2**52 + 1023, 1.5 * 2**23 + 127
 
 
 @inline
@@ -77,6 +90,17 @@ def exp(x: Vector) -> Vector:
     power = rounded - _ROUNDER
     rest = x - power * _LOG_2_HIGH - power * _LOG_2_LOW
     return where(x < -708.0, 0.0, polynomial(rest, _EXP) * bits_to_exponent(rounded))
+
+
+@inline
+def exp2(x: Vector) -> Vector:
+    """Return 2^x in either precision, short of overflow; it is quicker than `exp`."""
+    # In single precision it is cut off early, so that a product of two is not subnormal, and slow.
+    rounder, least = (_SINGLE_ROUNDER, -40.0) if is_single(x) else (_ROUNDER, -1021.0)
+    rounded = x + rounder
+    rest = x - (rounded - rounder)
+    mantissa = polynomial(rest, _SINGLE_EXP2) if is_single(x) else polynomial(rest, _EXP2)
+    return where(x < least, 0.0, mantissa * bits_to_exponent(rounded))
 
 
 @inline

@@ -1,24 +1,22 @@
 """The mean over draws of a likelihood that is known by its log, with its derivatives.
 
 Likelihoods are summed relative to exp(level), so that none underflows. The level rises when a draw
-is far above it, and then the ``mass`` so far and the tables of ``sums`` shrink to match.
+is far above it, and then the ``mass`` so far and the table of ``sums`` shrink to match.
 """
 
 from __future__ import annotations
 
 import math
 
-from econest.numerics.compiled.functions import exp
-from econest.numerics.compiled.vectors import (
-    Table,
-    Vector,
+from econest.numerics.compiled.arithmetic import (
     anywhere,
     counting_from,
     full,
-    inline,
     largest,
     where,
 )
+from econest.numerics.compiled.functions import exp
+from econest.numerics.compiled.vectors import Table, Vector, inline
 
 
 @inline
@@ -36,23 +34,21 @@ def rescale(table: Table, factor: Vector) -> None:
 
 
 @inline
-def start_mean(sums: tuple[Table, Table]) -> tuple[float, Vector]:
+def start_mean(sums: Table) -> tuple[float, Vector]:
     """Clear the sums, and return the level and the mass before any draw."""
-    for table in sums:
-        clear(table)
+    clear(sums)
     return -math.inf, full(0.0)
 
 
 @inline
 def add_to_mean(
-    logs: Vector, used: int, level: float, mass: Vector, sums: tuple[Table, Table]
+    logs: Vector, used: int, level: float, mass: Vector, sums: Table
 ) -> tuple[Vector, float, Vector]:
     """Return the relative likelihoods, 0 after the ``used`` lanes, and the new level and mass."""
     logs = where(counting_from(0.0) < used, logs, -math.inf)
-    if anywhere(logs > level + 100.0):
+    if anywhere(logs > level + 20.0):
         shrink, level = math.exp(level - largest(logs)), largest(logs)
         mass *= shrink
-        for table in sums:
-            rescale(table, shrink)
+        rescale(sums, shrink)
     likelihood = exp(logs - level)
     return likelihood, level, mass + likelihood

@@ -1,9 +1,10 @@
-"""Vectors of `LANES` numbers for Numba, and tables of them.
+"""Vectors of `LANES` numbers for Numba, and tables of them. ``arithmetic.py`` has their operations.
 
-A vector has the arithmetic and comparisons of a number, lane by lane, and mixes with numbers. LLVM
-splits it over whatever registers the processor has. The lanes are added in a fixed order.
+LLVM splits a vector over whatever registers the processor has. A *sum* is one register wide, and
+takes vectors by ``+=``, so that a long table of sums stays in the cache.
 
-Inside a kernel every array is a `Table`. No index is checked, and none may be negative.
+Inside a kernel every array is a `Table`. No index is checked, and none may be negative. Tables of
+``float32`` make a kernel work in single precision: Numba compiles it for each type that it meets.
 """
 
 from __future__ import annotations
@@ -21,7 +22,9 @@ import numpy as np
 from llvmlite import ir
 from numba import extending, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, type_callable
+from numpy.typing import DTypeLike
 
 from econest.numerics.compiled import CompileFailure
 from econest.numerics.types import Array
@@ -32,7 +35,9 @@ if TYPE_CHECKING:
     from numba.core.pythonapi import _UnboxContext as Unboxing
     from numba.core.typing import Signature
 
-LANES = 16
+_FEATURES = numba.config.CPU_FEATURES
+# Four registers, so that the processor has other work while it waits for a result.
+LANES = 32 if "+avx512f" in (get_host_cpu_features() if _FEATURES is None else _FEATURES) else 16
 
 Vector: TypeAlias = Any
 """It exists only inside a kernel, where Numba checks its use."""
@@ -40,14 +45,25 @@ Emit: TypeAlias = "Callable[..., ir.Value]"
 F = TypeVar("F", bound=Callable[..., object])
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
-_DOUBLES, _INTEGERS = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(_INT64, LANES)
+_DOUBLES = ir.VectorType(ir.DoubleType(), LANES)
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
-class _VectorType(types.Type):
-    def __init__(self, name: str, layout: str) -> None:
-        self.layout = layout
-        super().__init__(name)
+class VectorType(types.Type):
+    """What Numba knows of a vector, of a sum, or of the mask that a comparison gives."""
+
+    def __init__(self, lane: types.Type, lanes: int = LANES) -> None:
+        self.lane, self.lanes, self.is_sum = lane, lanes, lanes < LANES
+        super().__init__(f"Vector({lane}, {lanes})")
+
+    @property
+    def whole(self) -> VectorType:
+        """The vectors that a sum takes."""
+        return VectorType(self.lane)
+
+    def unify(self, context: object, other: types.Type) -> types.Type | None:
+        """Give single precision to a variable that is assigned both."""
+        return SINGLE if {self, other} == {SINGLE, DOUBLE} else None
 
 
 class _TableType(types.Type):
@@ -56,15 +72,30 @@ class _TableType(types.Type):
         super().__init__(f"Table({item}, {ndim})")
 
 
-_vector = _VectorType("Vector", "doubles")
-_mask = _VectorType("Mask", "flags")
+DOUBLE, SINGLE, MASK = map(VectorType, (types.float64, types.float32, types.boolean))
 
 
-@extending.register_model(_VectorType)
+@extending.register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: DataModelManager, kind: types.Type) -> None:
-        flags = ir.VectorType(ir.IntType(1), LANES)
-        super().__init__(manager, kind, _DOUBLES if kind.layout == "doubles" else flags)
+        lane = manager[kind.lane].get_value_type()
+        super().__init__(manager, kind, ir.VectorType(lane, kind.lanes))
+
+
+@extending.lower_cast(types.Number, VectorType)
+def _broadcast(
+    context: Context, builder: ir.IRBuilder, kind: types.Type, to: types.Type, value: ir.Value
+) -> ir.Value:
+    number = context.cast(builder, value, kind, to.lane)
+    first = builder.insert_element(context.get_value_type(to)(None), number, _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, to.lanes)(None))
+
+
+@extending.lower_cast(VectorType, VectorType)
+def _change_precision(
+    context: Context, builder: ir.IRBuilder, kind: types.Type, to: types.Type, value: ir.Value
+) -> ir.Value:
+    return (builder.fpext if to == DOUBLE else builder.fptrunc)(value, context.get_value_type(to))
 
 
 @extending.register_model(_TableType)
@@ -79,8 +110,9 @@ extending.make_attribute_wrapper(_TableType, "shape", "shape")
 
 
 @cache
-def _table_type(dtype: np.dtype[Any] | None, ndim: int) -> types.Type:
-    return _TableType(_vector if dtype is None else numba.from_dtype(dtype), ndim)
+def _table_type(dtype: np.dtype[np.generic], lanes: int, ndim: int) -> types.Type:
+    number = numba.from_dtype(dtype)
+    return _TableType(VectorType(number, lanes) if lanes else number, ndim)
 
 
 class Table:
@@ -95,7 +127,7 @@ class Table:
         ndim = array.ndim - of_vectors
         self.array, self.address = array, array.ctypes.data
         self.shape, self.strides = array.shape[:ndim], array.strides[:ndim]
-        self._numba_type_ = _table_type(None if of_vectors else array.dtype, ndim)
+        self._numba_type_ = _table_type(array.dtype, array.shape[-1] if of_vectors else 0, ndim)
 
     if TYPE_CHECKING:
 
@@ -103,12 +135,17 @@ class Table:
         def __setitem__(self, index: int | tuple[int, ...], value: Vector) -> None: ...
 
 
-def vectors(*shape: int) -> Table:
-    """Return a table of vectors of zeros, each of which starts at a cache line."""
-    size = math.prod(shape) * LANES
-    spare = np.zeros(size + 8)
-    skip = -spare.ctypes.data % 64 // 8
-    return Table(spare[skip : skip + size].reshape(*shape, LANES), of_vectors=True)
+def vectors(*shape: int, dtype: DTypeLike = np.float64, lanes: int = LANES) -> Table:
+    """Return a table of vectors of zeros, which starts at a cache line."""
+    size = math.prod(shape) * lanes
+    spare = np.zeros(size + 16, dtype)
+    skip = -spare.ctypes.data % 64 // spare.itemsize
+    return Table(spare[skip : skip + size].reshape(*shape, lanes), of_vectors=True)
+
+
+def sums(*shape: int, dtype: DTypeLike = np.float64) -> Table:
+    """Return a table of sums, at zero."""
+    return vectors(*shape, dtype=dtype, lanes=2 * LANES // np.dtype(dtype).itemsize)
 
 
 @extending.unbox(_TableType)
@@ -125,7 +162,7 @@ def _unbox(kind: types.Type, table: ir.Value, c: Unboxing) -> extending.NativeVa
 def kernel(function: F) -> Callable[..., Any]:
     """Compile a function at its first call, keep it on disk, and run it without the GIL.
 
-    It takes numbers, arrays, tables, and named tuples of tables whose types never vary.
+    It takes numbers, arrays, tables, and named tuples of tables and numbers.
     """
     # Numba renews its cache when the function's file changes. The name ties it to this folder too.
     layer = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
@@ -136,8 +173,7 @@ def kernel(function: F) -> Callable[..., Any]:
     @wraps(function)
     def call(*given: object) -> object:
         arguments = [Table(each) if isinstance(each, np.ndarray) else each for each in given]
-        # Numba's own look-up would type each member of a named tuple at every call, under the GIL.
-        key = tuple(getattr(each, "_numba_type_", type(each)) for each in arguments)
+        key = tuple(map(_kind, arguments))
         if key not in versions:
             try:
                 versions[key] = compiled.compile(tuple(map(numba.typeof, arguments)))
@@ -146,6 +182,13 @@ def kernel(function: F) -> Callable[..., Any]:
         return versions[key](*arguments)
 
     return call
+
+
+def _kind(argument: object) -> object:
+    """Tell one compiled version's arguments from another's, in less time than Numba would take."""
+    if isinstance(argument, tuple):
+        return tuple(map(_kind, argument))
+    return argument._numba_type_.name if isinstance(argument, Table) else type(argument)
 
 
 def inline(function: F) -> F:
@@ -216,10 +259,7 @@ def _setitem(
     context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
 ) -> ir.Value:
     address, item = _locate(context, builder, signature, values)[0], signature.args[0].item
-    if item == _vector:
-        value = _as_vector(context, builder, values[2], signature.args[2])
-    else:
-        value = context.cast(builder, values[2], signature.args[2], item)
+    value = context.cast(builder, values[2], signature.args[2], item)
     builder.store(value, builder.inttoptr(address, value.type.as_pointer()), align=1)
     return context.get_dummy_value()
 
@@ -259,7 +299,7 @@ def _along(axis: int) -> Callable[..., Vector]:
                 builder.store(builder.load(lanes), result)
         return builder.load(result)
 
-    read: Callable[..., Vector] = intrinsic(lambda _, table, index: (_vector(table, index), lower))
+    read: Callable[..., Vector] = intrinsic(lambda _, table, index: (DOUBLE(table, index), lower))
     return read
 
 
@@ -276,166 +316,14 @@ def prefetch(typing: Context, table: types.Type, index: types.Type) -> tuple[Sig
     ) -> ir.Value:
         address = _locate(context, builder, signature, values)[0]
         pointer = builder.inttoptr(address, cgutils.voidptr_t)
-        _call(builder, "prefetch.p0", ir.VoidType(), pointer, _INT32(0), _INT32(2), _INT32(1))
+        call_llvm(builder, "prefetch.p0", ir.VoidType(), pointer, _INT32(0), _INT32(2), _INT32(1))
 
     return types.void(table, index), lower
 
 
-# Arithmetic.
-
-
-def _call(builder: ir.IRBuilder, name: str, result: ir.Type, *values: ir.Value) -> ir.Value:
+def call_llvm(builder: ir.IRBuilder, name: str, result: ir.Type, *values: ir.Value) -> ir.Value:
+    """Call one of LLVM's own functions."""
     kind = ir.FunctionType(result, [value.type for value in values])
     return builder.call(
         cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}"), values
     )
-
-
-def _as_vector(
-    context: Context, builder: ir.IRBuilder, value: ir.Value, kind: types.Type
-) -> ir.Value:
-    if isinstance(kind, _VectorType):
-        return value
-    number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(_DOUBLES(None), number, _INT32(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, LANES)(None))
-
-
-def _on_vectors(emit: Emit) -> Emit:
-    """Turn ``emit(builder, *vectors)`` into a lowering that takes numbers too."""
-
-    def lower(
-        context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
-    ) -> ir.Value:
-        pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
-
-    return lower
-
-
-def _binary(operators: Sequence[Callable[..., object]], result: types.Type, emit: Emit) -> None:
-    for each in operators:
-        type_callable(each)(lambda context: lambda x, y: result if _vector in (x, y) else None)
-        for pair in ((_VectorType,) * 2, (_VectorType, types.Number), (types.Number, _VectorType)):
-            lower_builtin(each, *pair)(_on_vectors(emit))
-
-
-def _fused(name: str) -> Emit:
-    """Let a product and a sum be rounded once; nothing is reordered."""
-    return lambda builder, x, y: getattr(builder, name)(x, y, flags=["contract"])
-
-
-_binary((operator.add, operator.iadd), _vector, _fused("fadd"))
-_binary((operator.sub, operator.isub), _vector, _fused("fsub"))
-_binary((operator.mul, operator.imul), _vector, _fused("fmul"))
-_binary((operator.truediv, operator.itruediv), _vector, _fused("fdiv"))
-_binary((operator.lt,), _mask, lambda builder, x, y: builder.fcmp_ordered("<", x, y))
-_binary((operator.gt,), _mask, lambda builder, x, y: builder.fcmp_ordered(">", x, y))
-type_callable(operator.neg)(lambda context: lambda x: x if x == _vector else None)
-lower_builtin(operator.neg, _VectorType)(_on_vectors(lambda builder, x: builder.fneg(x)))
-
-
-def _unary(result: types.Type) -> Callable[[Emit], Callable[[Vector], Vector]]:
-    return lambda emit: intrinsic(lambda typing, x: (result(x), _on_vectors(emit)))
-
-
-@_unary(_vector)
-def full(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """Return a vector with one number in every lane."""
-    return x
-
-
-@_unary(_vector)
-def absolute(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """Return |x|."""
-    return _call(builder, f"fabs.v{LANES}f64", _DOUBLES, x)
-
-
-@_unary(_vector)
-def sqrt(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """Return √x."""
-    return _call(builder, f"sqrt.v{LANES}f64", _DOUBLES, x)
-
-
-@_unary(_vector)
-def counting_from(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """Return x, x + 1, x + 2 and so on."""
-    return builder.fadd(x, _DOUBLES([float(lane) for lane in range(LANES)]))
-
-
-@_unary(_vector)
-def bits_to_exponent(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """Return the number whose exponent field is the lowest bits of x."""
-    shifted = builder.shl(builder.bitcast(x, _INTEGERS), _INTEGERS([52] * LANES))
-    return builder.bitcast(shifted, _DOUBLES)
-
-
-@_unary(_vector)
-def exponent_to_bits(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """Return 2⁵² plus the exponent field of a positive x."""
-    field = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS([52] * LANES))
-    return builder.bitcast(builder.or_(field, _INTEGERS([0x433 << 52] * LANES)), _DOUBLES)
-
-
-def _fold(builder: ir.IRBuilder, x: ir.Value, combine: Emit) -> ir.Value:
-    while (half := x.type.count // 2) >= 1:
-        halves = (ir.VectorType(_INT32, half)(list(range(at, at + half))) for at in (0, half))
-        x = combine(*(builder.shuffle_vector(x, x, lanes) for lanes in halves))
-    return builder.extract_element(x, _INT32(0))
-
-
-def _greater(builder: ir.IRBuilder, x: ir.Value, y: ir.Value) -> ir.Value:
-    return builder.select(builder.fcmp_ordered("<", x, y), y, x)
-
-
-@_unary(types.float64)
-def total(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """Return the sum of the lanes."""
-    return _fold(builder, x, builder.fadd)
-
-
-@_unary(types.float64)
-def largest(builder: ir.IRBuilder, x: ir.Value) -> ir.Value:
-    """Return the largest lane."""
-    return _fold(builder, x, lambda left, right: _greater(builder, left, right))
-
-
-@_unary(types.boolean)
-def anywhere(builder: ir.IRBuilder, mask: ir.Value) -> ir.Value:
-    """Tell whether a comparison holds in some lane."""
-    bits = ir.IntType(LANES)
-    return builder.icmp_unsigned("!=", builder.bitcast(mask, bits), bits(0))
-
-
-@intrinsic
-def maximum(typing: Context, x: types.Type, y: types.Type) -> tuple[Signature, Emit]:
-    """Return the greater in each lane; NaN in x stays."""
-    return _vector(x, y), _on_vectors(_greater)
-
-
-@intrinsic
-def where(
-    typing: Context, mask: types.Type, x: types.Type, y: types.Type
-) -> tuple[Signature, Emit]:
-    """Return x in the lanes where a comparison holds, and y in the others."""
-    return _vector(mask, x, y), _on_vectors(lambda builder, *three: builder.select(*three))
-
-
-@intrinsic
-def polynomial(typing: Context, x: types.Type, coefficients: types.Type) -> tuple[Signature, Emit]:
-    """Return Σ c_i x^i. The even and odd powers are summed apart, so that neither waits."""
-
-    def lower(
-        context: Context, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
-    ) -> ir.Value:
-        add, times, x = _fused("fadd"), _fused("fmul"), values[0]
-        numbers = cgutils.unpack_tuple(builder, values[1])
-        terms = [_as_vector(context, builder, number, types.float64) for number in numbers]
-        square, halves = builder.fmul(x, x), []
-        for *rest, half in (terms[::2], terms[1::2]):
-            for term in reversed(rest):
-                half = add(builder, times(builder, half, square), term)
-            halves.append(half)
-        return add(builder, times(builder, halves[1], x), halves[0])
-
-    return _vector(x, coefficients), lower

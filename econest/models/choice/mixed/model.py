@@ -282,7 +282,8 @@ class MixedLogit(ScaledChoiceModel, SimulatedChoiceModel):
         working, basis = self.conditioned()
 
         def climb(start: Array, approach: mixed_search.Approach) -> Solution:
-            found = self._climb(replace(settings, start=start if basis is None else basis @ start))
+            start = start if basis is None else basis @ start
+            found = self._climb(replace(settings, start=start, stepped_from=approach.stepped_from))
             return replace(found, optimization=approach.before(found.optimization, basis))
 
         best = climb(*mixed_search.pilot(working, working.start_values()))
@@ -299,7 +300,7 @@ class MixedLogit(ScaledChoiceModel, SimulatedChoiceModel):
             if not stuck.any() or (settings.maxiter, settings.callback) != (None, None):
                 break
             start = mixed_search.off_the_edge(self.entries, best.params, self.start_values(), stuck)
-            again = self._search(replace(settings, start=start), restriction)
+            again = self._search(replace(settings, start=start, stepped_from=None), restriction)
             mended = again.optimization.converged > best.optimization.converged
             if not again.value > best.value + (-1e-7 if mended else 1e-7):
                 break

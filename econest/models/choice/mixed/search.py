@@ -17,7 +17,7 @@ from econest.numerics.linalg import Cholesky
 from econest.numerics.types import Array
 from econest.optimize.driver import Settings, maximize
 from econest.optimize.history import Log, Optimization
-from econest.optimize.problem import Passes
+from econest.optimize.problem import TOLERANCE, Passes
 from econest.rows.blocks import Block
 
 if TYPE_CHECKING:
@@ -41,11 +41,14 @@ class Approach:
         The points that each quasi-Newton step left.
     passes : int
         Over all the persons and draws.
+    stepped_from : ndarray or None
+        Minus the Hessian from which a whole Newton step was taken.
     """
 
     origin: str = ""
     steps: list[tuple[Array, float, str]] = field(default_factory=list)
     passes: int = 0
+    stepped_from: Array | None = None
 
     def before(self, exact: Optimization, basis: Array | None) -> Optimization:
         """Return the record of the exact search, with this approach at its head."""
@@ -197,7 +200,7 @@ def _quasi_newton(model: MixedLogit, point: Array, approach: Approach) -> Array:
         if not inside and distance < 3:
             break
         left = point, here.value / model.nobs, "" if exact else "single precision"
-        if inside and curved and expected < 3e-7:
+        if inside and curved and expected < 0.6 * TOLERANCE:
             approach.steps.append(left)
             return np.asarray(point + step)
         need: Need = "hessian" if not curved and (distance < 3 or number > 5) else "gradient"
@@ -206,6 +209,8 @@ def _quasi_newton(model: MixedLogit, point: Array, approach: Approach) -> Array:
         if moved is None:
             break
         approach.steps.append(left)
+        if curved and matrix is here.curvature and np.array_equal(moved[0], point + step):
+            approach.stepped_from = matrix
         step, change = moved[0] - point, here.gradient - moved[1].gradient
         (point, here), before = moved, distance
         if need == "hessian" and Cholesky.of(here.curvature):

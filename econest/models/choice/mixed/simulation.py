@@ -72,7 +72,8 @@ def groups(attributes: Array, available: Array, chosen: Array) -> Iterator[Group
         count = counts[persons, :length]
         ranks = np.arange(count.max())[:, None]
         first = (persons[:, None] * situations + np.arange(length)) * alternatives
-        places = np.argsort(~rivals[persons, :length], axis=2, kind="stable")[..., : len(ranks)]
+        places = np.zeros((*count.shape, len(ranks)), dtype=np.intp)
+        places[count[..., None] > ranks.T] = np.flatnonzero(rivals[persons, :length]) % alternatives
         differences = flat.take(first[:, None] + places.swapaxes(1, 2), axis=0)
         differences -= flat.take(first + chosen[persons, :length], axis=0)[:, None]
         present = ranks < count[:, None]

@@ -9,18 +9,18 @@ import numpy as np
 
 from econest.models.choice.probit import ghk_recursion
 from econest.models.choice.probit.ghk_recursion import DEEP
+from econest.numerics.compiled.arithmetic import anywhere, full, total
 from econest.numerics.compiled.functions import exp, log_normal_cdf, normal_quantile
 from econest.numerics.compiled.means import add_to_mean, start_mean
+from econest.numerics.compiled.products import triangle
 from econest.numerics.compiled.vectors import (
     LANES,
     Table,
     Vector,
     across,
-    anywhere,
-    full,
     inline,
     kernel,
-    total,
+    sums,
     vectors,
 )
 from econest.numerics.types import Array
@@ -32,7 +32,8 @@ class _Draw(NamedTuple):
     """In each dimension: b, log Φ(b), its slope and minus its bend, η, and dη/db.
 
     ``pulls`` and ``normal_pulls`` are the derivatives of the log product in each m_k and η_k,
-    ``gradient`` those in all the entries, and ``tangents[k]`` those of b_k.
+    ``gradient`` those in all the entries, and ``tangents[k]`` those of b_k. ``all_sums`` is
+    ``gradient_sums``, then ``hessian_sums``.
     """
 
     limits: Table
@@ -45,6 +46,7 @@ class _Draw(NamedTuple):
     normal_pulls: Table
     gradient: Table
     tangents: Table
+    all_sums: Table
     gradient_sums: Table
     hessian_sums: Table
 
@@ -59,20 +61,21 @@ def orthant(
     entries = ghk_recursion.first_entry(size)
     gradient = np.zeros((cases, entries if order else 0))
     packed = np.zeros((cases, entries * (entries + 1) // 2 if order == 2 else 0))
+    all_sums = sums(gradient.shape[1] + packed.shape[1])
     draw = _Draw(
         **{name: vectors(size) for name in _Draw._fields[:8]},
         gradient=vectors(entries),
         tangents=vectors(size, entries),
-        gradient_sums=vectors(gradient.shape[1]),
-        hessian_sums=vectors(packed.shape[1]),
+        all_sums=all_sums,
+        gradient_sums=Table(all_sums.array[: gradient.shape[1]], of_vectors=True),
+        hessian_sums=Table(all_sums.array[gradient.shape[1] :], of_vectors=True),
     )
     values = np.zeros(cases)
     if not _simulate(means, factor, uniforms, order, draw, values, gradient, packed):
         return None
     if order < 2:
         return values, gradient if order else np.empty(0), np.empty(0)
-    low, high = np.sort(np.indices((entries, entries)), axis=0)
-    hessian = packed[:, high * (high + 1) // 2 + low] - gradient[:, None] * gradient[..., None]
+    hessian = packed[:, triangle(entries).array] - gradient[:, None] * gradient[..., None]
     return values, gradient, hessian * weights[:, None, None]
 
 
@@ -88,14 +91,14 @@ def _simulate(
     hessian: Table,
 ) -> bool:
     """Fill in the results, or return False at a probability too small to work outside logs."""
-    count, sums = uniforms.shape[2], (draw.gradient_sums, draw.hessian_sums)
+    count = uniforms.shape[2]
     for n in range(means.shape[0]):
-        level, mass = start_mean(sums)
+        level, mass = start_mean(draw.all_sums)
         for start in range(0, count, LANES):
             logs, deep = _forward(means[n], factor[n], uniforms[n], start, order, draw)
             if deep:
                 return False
-            likelihood, level, mass = add_to_mean(logs, count - start, level, mass, sums)
+            likelihood, level, mass = add_to_mean(logs, count - start, level, mass, draw.all_sums)
             if order:
                 _backward(factor[n], likelihood, draw)
             if order == 2:
@@ -152,18 +155,18 @@ def _backward(factor: Table, likelihood: Vector, draw: _Draw) -> None:
 
 
 @inline
-def _add_outer(row: Table, length: int, weight: Vector, sums: Table) -> None:
+def _add_outer(row: Table, length: int, weight: Vector, hessian: Table) -> None:
     """Add weight × row row′ to a lower triangle, which is stored row after row."""
     for a in range(length):
         weighted = weight * row[a]
         for b in range(a + 1):
-            sums[a * (a + 1) // 2 + b] += weighted * row[b]
+            hessian[a * (a + 1) // 2 + b] += weighted * row[b]
 
 
 @inline
 def _add_bends(factor: Table, likelihood: Vector, draw: _Draw) -> None:
     """Add the Hessian of the log product to the sums."""
-    size, sums = factor.shape[0], draw.hessian_sums
+    size, hessian = factor.shape[0], draw.hessian_sums
     for k in range(size):
         at, end, tangent = first_entry(k), first_entry(k + 1), draw.tangents[k]
         inverse, rate = 1 / factor[k, k], draw.rates[k]
@@ -176,10 +179,12 @@ def _add_bends(factor: Table, likelihood: Vector, draw: _Draw) -> None:
             for a in range(first_entry(j + 1)):
                 tangent[a] -= through * draw.tangents[j, a]
         turn = rate * (draw.normals[k] * rate - draw.limits[k])
-        _add_outer(tangent, end, likelihood * (draw.normal_pulls[k] * turn - draw.bends[k]), sums)
+        _add_outer(
+            tangent, end, likelihood * (draw.normal_pulls[k] * turn - draw.bends[k]), hessian
+        )
         for i in range(k, size):
             # C_kk multiplies b_k, and each C_ik below it multiplies η_k.
             entry, weight = first_entry(i) + 1 + k, likelihood * draw.pulls[i]
             weight, row = weight * rate if i > k else weight, entry * (entry + 1) // 2
             for a in range(end):
-                sums[row + a] -= (2.0 if a == entry else 1.0) * weight * tangent[a]
+                hessian[row + a] += (-2.0 if a == entry else -1.0) * weight * tangent[a]

@@ -42,6 +42,33 @@ def test_every_mixing(mixing, sample):
     assert_same_mixed_logit(params, sample(), draws, mixing)
 
 
+@mixings
+@pytest.mark.parametrize(("situations", "scale"), [(4, 1), (300, 1), (4, 60)])
+def test_a_rough_pass_is_close(mixing, sample, situations, scale):
+    params, draws = point(mixing, 3, ee.Draws(70))
+    params[1] *= scale if mixing.linear else 1
+    arguments, options = (params, *sample(3, situations), draws), {"mixing": mixing, "order": 2}
+    rough, exact = (fast_mixed.loglike(*arguments, rough=r, **options) for r in (True, False))
+    assert rough.value != exact.value
+    for found, expected in zip(rough, exact, strict=True):
+        # The Hessian is a difference of squared scores, which grow with the panel.
+        size = np.abs(expected).max() + (found is rough.hessian) * np.square(exact.scores).max()
+        assert_allclose(found, expected, atol=2e-5 * size, rtol=0)
+
+
+def test_a_large_fit_starts_in_single_precision_and_ends_in_double(compiled, monkeypatch):
+    data = ee.datasets.load("electricity")
+    random = {"cl": "normal", "loc": "normal", "wk": "lognormal"}
+    options = {"case": "chid", "alt": "alt", "panel": "id", "random": random, "correlated": True}
+    model = ee.MixedLogit.from_formula("choice ~ pf + cl + loc + wk | 0", data, **options)
+    res = model.fit()
+    assert "single precision" in set(res.optimization.history.note)
+    monkeypatch.setenv("ECONEST_COMPILED", "never")
+    assert_allclose(res.llf, model.loglike(res.params), rtol=1e-13)
+    assert_allclose(np.linalg.inv(-model.hessian(res.params)), res.cov_params(), atol=1e-12)
+    assert model.score(res.params) @ res.cov_params() @ model.score(res.params) < 1e-12
+
+
 @given(*(st.integers(1, most) for most in (9, 6, 9, 50)), st.sampled_from(list(MIXINGS)))
 def test_any_shape(sample, persons, situations, alternatives, count, name):
     params, draws = point(MIXINGS[name], persons, ee.Draws(50))
