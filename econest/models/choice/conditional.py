@@ -69,6 +69,11 @@ class ConditionalLogit(ScaledChoiceModel, PlainLogit):
             return ChoiceModel.block_sums(self, params, block, need)
         return super().block_sums(params, block, need)
 
+    @property
+    def is_plain_logit(self) -> bool:
+        """Whether there is no scale, and no subclass has changed the probabilities."""
+        return SCALE not in self.rows and type(self).probabilities is ConditionalLogit.probabilities
+
     def probabilities(self, params: Array, block: Block, jacobian: bool = False) -> Derived:
         """Return every alternative's probability."""
         return super().probabilities(*self._tangent(params, block), jacobian)

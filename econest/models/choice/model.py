@@ -13,7 +13,7 @@ from econest.data.choice.formula import with_terms
 from econest.data.choice.identification import contrast_geometry
 from econest.data.choice.layout import Layout
 from econest.data.choice.new_data import read_new
-from econest.data.choice.sample import ChoiceSample
+from econest.data.choice.sample import ChoiceSample, person_rows
 from econest.data.design.scope import current_scope, sealed
 from econest.data.sample import Sample
 from econest.errors import DataError, SpecificationError
@@ -137,6 +137,11 @@ class ChoiceModel(LikelihoodModel):
         If their attributes are nearly collinear, the fit works with orthonormal ones.
         """
         return ()
+
+    @property
+    def is_plain_logit(self) -> bool:
+        """Whether `probabilities` is a logit in the attributes, so that effects can go faster."""
+        return False
 
     @property
     def layout(self) -> Layout:
@@ -263,7 +268,11 @@ class ChoiceModel(LikelihoodModel):
     def _logit(self) -> tuple[Array, bool]:
         """Fit the conditional logit, and tell whether it shows the data not to be separated."""
         if "logit" not in self._known:
-            logit = PlainLogit(self.layout.names, self.single_choices())
+            choices = self.single_choices()
+            if "draws" in choices.rows and not choices.rows.partitioned:
+                # Blocks that were cut for the draws are too small for so light a pass.
+                choices = replace(choices, rows=person_rows(choices.rows.arrays, choices.layout))
+            logit = PlainLogit(self.layout.names, choices)
             working, basis = logit.conditioned()
             start = np.zeros(len(logit.param_names))
             point = maximize(Passes(working), start, Settings(maxiter=40, tol=1e-4))[0]

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, cast
 
 import numpy as np
@@ -15,9 +16,10 @@ from econest.inference.effects.descriptives import Descriptives
 from econest.inference.effects.kinds import Change, Effect, Slope
 from econest.inference.effects.plan import Plan, short
 from econest.models.choice.kernels.common import with_jacobian
+from econest.models.choice.levels import LogitLevels, has_many_levels
 from econest.numerics.limits import check_limit
 from econest.numerics.types import Array
-from econest.rows.blocks import Block
+from econest.rows.blocks import BLOCK_ROWS, Block, Rows
 
 if TYPE_CHECKING:
     from econest.models.choice.model import ChoiceModel
@@ -128,12 +130,22 @@ class Averages:
         def probabilities(block: Block) -> Array:
             return with_jacobian(model.probabilities(params, block, jacobian))
 
-        def part(block: Block) -> tuple[Array, Array]:
-            parts = [[*self._sums(sample, each, probabilities)] for each in sample.by_length(block)]
-            sums = np.sum(parts, axis=0)
-            return sums[:, 0], sums[:, 1]
-
-        top, bottom = sample.rows.sum(part)
+        plain = model.is_plain_logit and self.kind == "level" and jacobian
+        swept = np.array([plain and has_many_levels(sample, move.effect) for move in self.moves])
+        count = len(sample.layout.alternatives)
+        sums = np.empty((len(self.moves) * self.groups, 2, count, 1 + len(params) * jacobian))
+        if not swept.all():
+            others = replace(self, moves=list(itertools.compress(self.moves, ~swept)))
+            find = partial(others._sums, sample, probabilities)
+            sums[np.repeat(~swept, self.groups)] = _summed(sample, sample.rows, find)
+        if swept.any():
+            # No Jacobian of a row is formed, so blocks need not shrink as the levels grow.
+            cells = sample.rows.first()["available"][0].size * count
+            rows = sample.rows.in_blocks(4 * BLOCK_ROWS // cells + 1)
+            levels = replace(self, moves=list(itertools.compress(self.moves, swept)))
+            find = partial(levels._by_level, sample, params)
+            sums[np.repeat(swept, self.groups)] = _summed(sample, rows, find)
+        top, bottom = sums[:, 0], sums[:, 1]
         with np.errstate(all="ignore"):
             found = _ratio(top, bottom)
             if self.kind == "share":
@@ -144,7 +156,7 @@ class Averages:
         return found[..., 0], found[..., 1:]
 
     def _sums(
-        self, sample: ChoiceSample, block: Block, probabilities: Callable[[Block], Array]
+        self, sample: ChoiceSample, probabilities: Callable[[Block], Array], block: Block
     ) -> Iterator[tuple[Array, Array]]:
         """Yield each average's numerator and denominator: the value first, then its Jacobian."""
 
@@ -180,10 +192,40 @@ class Averages:
                     bottom[:, 0] = block.total(rows.sum(axis=(1, 2, 3)))
                 yield total(top, rows), bottom
 
+    def _by_level(
+        self, sample: ChoiceSample, params: Array, block: Block
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield the same for changes of a logit's factors that have many levels."""
+        levels, counted = (
+            LogitLevels(sample, block, params, self.held),
+            block["case"][..., None] >= 0,
+        )
+        weights = [block.weighted((counted & each)[..., 0] * 1.0) for each in self._members(block)]
+        starts: dict[Hashable, Array] = {}
+        for move in self.moves:
+            effect = cast(Change, move.effect)
+            moved = np.asarray(move.alternative is None or block["alternative"] == move.alternative)
+            if (start := (effect.key, effect.before, move.alternative)) not in starts:
+                starts[start] = levels.sums(effect.key, effect.before, moved, weights)
+            changes = levels.sums(effect.key, effect.after, moved, weights) - starts[start]
+            for top, weight in zip(changes, weights, strict=True):
+                bottom = np.zeros(top.shape)
+                bottom[:, 0] = weight.sum()
+                yield top, bottom
+
     def _members(self, block: Block) -> Iterator[Array | bool]:
         """Yield a mask of each group's cases."""
         for group in range(self.groups):
             yield self.groups == 1 or block["by"].reshape(block.size, -1, 1) == group
+
+
+def _summed(
+    sample: ChoiceSample, rows: Rows, find: Callable[[Block], Iterator[tuple[Array, Array]]]
+) -> Array:
+    def part(block: Block) -> Array:
+        return np.asarray(np.sum([[*find(each)] for each in sample.by_length(block)], axis=0))
+
+    return rows.sum(part)
 
 
 class _Place:

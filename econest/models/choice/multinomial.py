@@ -265,6 +265,11 @@ class MNLogit(ChoiceDataModel, PlainLogit):
             curvature[:, j, :, j] += (own[:, j] + own[:, j].T) / 2
         return Evaluation(value, gradient, curvature.reshape(len(params), -1))
 
+    @property
+    def is_plain_logit(self) -> bool:
+        """Whether no subclass has changed the probabilities."""
+        return type(self).probabilities is MNLogit.probabilities
+
     def probabilities(self, params: Array, block: Block, jacobian: bool = False) -> Derived:
         """Return every outcome's probability."""
         exog = block["exog"]

@@ -50,6 +50,11 @@ class RankOrderedLogit(LongChoiceModel):
         arrays = steps["exog"], steps["available"], steps["endog"]
         return conditional.loglike(params, *arrays, weights=block.get("weight"), order=order)
 
+    @property
+    def is_plain_logit(self) -> bool:
+        """Whether no subclass has changed the probabilities."""
+        return type(self).probabilities is RankOrderedLogit.probabilities
+
     def probabilities(self, params: Array, block: Block, jacobian: bool = False) -> Derived:
         """Return every alternative's probability of being ranked first."""
         arrays = block["exog"], block["available"]

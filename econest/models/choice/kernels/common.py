@@ -55,8 +55,11 @@ def softmax(utilities: Array, available: Array, axis: int = -1) -> tuple[Array, 
 def at_chosen(values: Array, chosen: Array) -> Array:
     """Pick each situation's entry from an array whose third axis is the alternative."""
     persons, situations = chosen.shape
-    picked: Array = values[np.arange(persons)[:, None], np.arange(situations), chosen]
-    return picked
+    if values.flags.c_contiguous and values.shape[:2] == chosen.shape:
+        places = np.arange(chosen.size).reshape(chosen.shape) * values.shape[2] + chosen
+        flat = values.reshape(chosen.size * values.shape[2], *values.shape[3:])
+        return np.asarray(flat.take(places, axis=0))
+    return np.asarray(values[np.arange(persons)[:, None], np.arange(situations), chosen])
 
 
 def weighted_gram(vectors: Array, factors: Array, weights: Array | None) -> Array:

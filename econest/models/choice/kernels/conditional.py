@@ -10,7 +10,6 @@ from econest.models.choice.kernels.common import (
     at_chosen,
     softmax,
     summed,
-    weighted_gram,
 )
 from econest.numerics.types import Array
 
@@ -29,17 +28,25 @@ def loglike(
     A situation's score is x_chosen − x̄, with x̄ = Σ P_j x_j, and its Hessian is
     −Σ P_j (x_j − x̄)(x_j − x̄)′. This does not depend on the choice, so it is the expected one too.
     """
+    persons, situations, places, columns = attributes.shape
+    cases = np.arange(persons * situations)
     with np.errstate(all="ignore"):
         utilities, shares, log_sums = _logit(params, attributes, available)
         real = at_chosen(available, chosen)
         loglikes = np.where(real, at_chosen(utilities, chosen) - log_sums, 0.0).sum(axis=1)
-        scores = hessian = None
-        if order >= 1:
-            means = _mean(shares, attributes)
-            scores = np.einsum("nt,ntk->nk", real * 1.0, at_chosen(attributes, chosen) - means)
-        if order >= 2:
-            hessian = -weighted_gram(attributes - means[:, :, None], shares, weights)
-        return summed(loglikes, scores, hessian, weights)
+        if not order:
+            return summed(loglikes, None, None, weights)
+        # With the cases last, every step runs along a long axis.
+        gaps = np.array(attributes.reshape(len(cases), places, columns).T, dtype=float, order="C")
+        shares = np.moveaxis(shares, -1, 0)
+        gaps -= np.einsum("kjc,jc->kc", gaps, shares.reshape(places, len(cases)))[:, None]
+        gaps = gaps.reshape(columns, places * len(cases))
+        own = gaps.take(chosen.ravel() * len(cases) + cases, axis=1)
+        scores = np.einsum("knt,nt->nk", own.reshape(columns, persons, situations), real * 1.0)
+        if order == 1:
+            return summed(loglikes, scores, None, weights)
+        gaps *= np.sqrt(shares if weights is None else shares * weights[:, None]).ravel()
+        return summed(loglikes, scores, -np.dot(gaps, gaps.T), weights)
 
 
 def probabilities(
@@ -47,7 +54,7 @@ def probabilities(
 ) -> Derived:
     """Return every alternative's probability, and its Jacobian P_j (x_j − x̄)."""
     with np.errstate(all="ignore"):
-        shares = _logit(params, attributes, available)[1]
+        shares = _logit(params, attributes, available)[1].copy()
         if not jacobian:
             return shares, None
         return shares, shares[..., None] * (attributes - _mean(shares, attributes)[:, :, None])
@@ -59,7 +66,7 @@ def log_sum(
     """Return each situation's log Σ exp(x_j′β), and its Jacobian x̄."""
     with np.errstate(all="ignore"):
         _, shares, log_sums = _logit(params, attributes, available)
-        return log_sums, _mean(shares, attributes) if jacobian else None
+        return log_sums, _mean(shares.copy(), attributes) if jacobian else None
 
 
 def _logit(params: Array, attributes: Array, available: Array) -> tuple[Array, Array, Array]:
@@ -68,7 +75,7 @@ def _logit(params: Array, attributes: Array, available: Array) -> tuple[Array, A
     shares, log_sums = softmax(
         np.moveaxis(utilities, -1, 0).copy(), np.moveaxis(available, -1, 0).copy(), axis=0
     )
-    return utilities, np.moveaxis(shares, 0, -1).copy(), log_sums
+    return utilities, np.moveaxis(shares, 0, -1), log_sums
 
 
 def _mean(shares: Array, attributes: Array) -> Array:
