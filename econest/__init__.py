@@ -1,6 +1,8 @@
 """Extremum estimation for applied economists."""
 
-from econest import datasets, draws, optimize
+from typing import TYPE_CHECKING
+
+from econest import datasets, draws, models, optimize
 from econest._version import __version__
 from econest.base.construction import option
 from econest.base.estimator import ExtremumEstimator
@@ -29,51 +31,65 @@ from econest.errors import (
 )
 from econest.inference.estimates import Estimates
 from econest.inference.monte_carlo import monte_carlo
-from econest.models.binary.heteroskedastic import HetProbit
-from econest.models.binary.lpm import LPM
-from econest.models.binary.nls import BinaryNLS
-from econest.models.binary.probit import Logit, Probit
-from econest.models.choice import (
-    ConditionalLogit,
-    MixedLogit,
-    MNLogit,
-    NestedLogit,
-    RankOrderedLogit,
-    to_long,
-)
-from econest.models.choice.latent.model import LatentClassLogit
-from econest.models.choice.probit.model import MultinomialProbit
-from econest.models.choice.simulation.msm import MSM
-from econest.models.choice.simulation.mss import MSS
-from econest.models.count.negative_binomial import NegativeBinomial
-from econest.models.count.poisson import Poisson
-from econest.models.count.two_part import Hurdle, ZeroInflated
-from econest.models.custom import MLE, MEstimator
-from econest.models.glm.model import GLM
-from econest.models.gmm import GMM, EulerEquation, LinearGMM, MinimumDistance, NonlinearIV
-from econest.models.gmm.liml import LIML
-from econest.models.gmm.system import LinearSystem
-from econest.models.gmm.two_stage import IV2SLS
-from econest.models.limited.bivariate import BivariateProbit
-from econest.models.limited.heckman import Heckman
-from econest.models.limited.instrumented import IVProbit, IVTobit
-from econest.models.limited.interval import IntervalRegression
-from econest.models.limited.tobit import Tobit
-from econest.models.limited.truncated import TruncatedRegression
-from econest.models.ordered.model import OrderedLogit, OrderedProbit
-from econest.models.panel.dynamic import DynamicPanel
-from econest.models.panel.fixed_logit import FixedEffectsLogit
-from econest.models.panel.hausman import hausman
-from econest.models.panel.random_effects import RandomEffects
-from econest.models.quantile.model import QuantReg
-from econest.models.regression.ces import CES
-from econest.models.regression.linear import OLS, NormalRegression
-from econest.models.regression.nlls import NLLS
-from econest.models.simulated import SimulatedLikelihood, SimulatedMoments
-from econest.models.var import SVAR, VAR, VECM, LocalProjections, ProxySVAR
 from econest.numerics.limits import limits
 from econest.report import compare
 from econest.storage import load
+
+if TYPE_CHECKING:
+    from econest.models.binary.heteroskedastic import HetProbit
+    from econest.models.binary.lpm import LPM
+    from econest.models.binary.nls import BinaryNLS
+    from econest.models.binary.probit import Logit, Probit
+    from econest.models.choice import (
+        ConditionalLogit,
+        MixedLogit,
+        MNLogit,
+        NestedLogit,
+        RankOrderedLogit,
+        to_long,
+    )
+    from econest.models.choice.latent.model import LatentClassLogit
+    from econest.models.choice.probit.model import MultinomialProbit
+    from econest.models.choice.simulation.msm import MSM
+    from econest.models.choice.simulation.mss import MSS
+    from econest.models.count.negative_binomial import NegativeBinomial
+    from econest.models.count.poisson import Poisson
+    from econest.models.count.two_part import Hurdle, ZeroInflated
+    from econest.models.custom import MLE, MEstimator
+    from econest.models.glm.model import GLM
+    from econest.models.gmm import GMM, EulerEquation, LinearGMM, MinimumDistance, NonlinearIV
+    from econest.models.gmm.liml import LIML
+    from econest.models.gmm.system import LinearSystem
+    from econest.models.gmm.two_stage import IV2SLS
+    from econest.models.limited.bivariate import BivariateProbit
+    from econest.models.limited.heckman import Heckman
+    from econest.models.limited.instrumented import IVProbit, IVTobit
+    from econest.models.limited.interval import IntervalRegression
+    from econest.models.limited.tobit import Tobit
+    from econest.models.limited.truncated import TruncatedRegression
+    from econest.models.ordered.model import OrderedLogit, OrderedProbit
+    from econest.models.panel.dynamic import DynamicPanel
+    from econest.models.panel.fixed_logit import FixedEffectsLogit
+    from econest.models.panel.hausman import hausman
+    from econest.models.panel.random_effects import RandomEffects
+    from econest.models.quantile.model import QuantReg
+    from econest.models.regression.ces import CES
+    from econest.models.regression.linear import OLS, NormalRegression
+    from econest.models.regression.nlls import NLLS
+    from econest.models.simulated import SimulatedLikelihood, SimulatedMoments
+    from econest.models.var import SVAR, VAR, VECM, LocalProjections, ProxySVAR
+else:
+
+    def __getattr__(name: str) -> object:
+        """Import a model when it is first named, so that a script pays for none but its own."""
+        if name not in __all__:
+            raise AttributeError(f"module 'econest' has no attribute {name!r}")
+        globals()[name] = getattr(models.home_of(name), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __all__ = [
     "CES",

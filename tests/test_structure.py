@@ -3,6 +3,8 @@
 import ast
 import graphlib
 import inspect
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -11,7 +13,8 @@ import econest as ee
 from econest.base.construction import Model
 
 ROOT = Path(ee.__file__).parent
-MODELS = [v for v in vars(ee).values() if isinstance(v, type) and issubclass(v, Model)]
+PUBLIC = [getattr(ee, name) for name in ee.__all__]
+MODELS = [v for v in PUBLIC if isinstance(v, type) and issubclass(v, Model)]
 
 
 def imports(node):
@@ -40,6 +43,25 @@ def test_no_module_imports_itself_in_a_cycle():
     assert set(graphlib.TopologicalSorter(graph).static_order()) >= set(paths)
 
 
+def test_models_are_imported_when_named_and_each_can_be_the_first():
+    script = """
+import sys
+for name in sys.argv[1:]:
+    for module in [module for module in sys.modules if module.startswith("econest.models.")]:
+        del sys.modules[module]
+    for module in ("econest", "econest.models"):
+        sys.modules.pop(module, None)
+    import econest as ee
+    assert not [module for module in sys.modules if module.startswith("econest.models.")]
+    assert name in dir(ee) and getattr(ee, name).__name__ == name
+assert ee.models.var.VAR is ee.VAR
+assert not hasattr(ee, "Probitt") and not hasattr(ee.models, "vars")
+"""
+    names = [name for name in ee.__all__ if "econest.models" in repr(getattr(ee, name))]
+    assert len(names) > 40
+    subprocess.run([sys.executable, "-c", script, *names], check=True, cwd=ROOT.parent)
+
+
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.__name__)
 def test_every_annotated_attribute_is_an_option(model):
     for base in (base for base in model.__mro__ if issubclass(base, Model)):
@@ -55,3 +77,12 @@ def test_help_on_from_formula_describes_each_argument(model):
     assert [
         n for n in inspect.signature(model.from_formula).parameters if f"\n{n} : " not in text
     ] == []
+
+
+def test_a_new_process_loads_and_saves_a_model_that_it_has_not_named(tmp_path):
+    res = ee.Poisson.from_formula("kidslt6 ~ age", ee.datasets.load("mroz")).fit()
+    res.save(tmp_path / "fit.econest")
+    script = "import sys, econest as ee; ee.load(sys.argv[1]).ape().save(sys.argv[1])"
+    command = [sys.executable, "-c", script, tmp_path / "fit.econest"]
+    subprocess.run(command, check=True, cwd=ROOT.parent)
+    assert ee.load(tmp_path / "fit.econest").params.equals(res.ape().params)

@@ -17,7 +17,7 @@ from econest.errors import (
 )
 from econest.inference.estimates import Estimates, register_writer
 from econest.options import lists_options
-from econest.storage import archive, estimates
+from econest.storage import archive
 from econest.storage.fits import FitReader, FitWriter
 
 Function = Callable[..., Any]
@@ -26,7 +26,9 @@ Function = Callable[..., Any]
 def _save(results: Estimates, path: str | os.PathLike[str]) -> None:
     writer = FitWriter()
     if not isinstance(results, Results):
-        content = writer.encode(estimates.fields_of(results), "The estimates")
+        from econest.storage.estimates import fields_of  # It imports the choice models.
+
+        content = writer.encode(fields_of(results), "The estimates")
         archive.write(path, {"functions": {}, "estimates": content}, writer.arrays)
         return
     results.model.rows.require_memory("Saving")
@@ -90,7 +92,9 @@ def load(
     try:
         reader = FitReader(arrays, _matched(content["functions"], functions), data)
         if "estimates" in content:
-            results = estimates.rebuilt(reader.decode(content["estimates"]))
+            from econest.storage.estimates import rebuilt
+
+            results = rebuilt(reader.decode(content["estimates"]))
         else:
             with held_warnings():
                 results = reader.decode(content["results"])

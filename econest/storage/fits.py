@@ -29,7 +29,7 @@ from econest.inference.resampling import Scheme
 from econest.inference.satterthwaite import Satterthwaite
 from econest.inference.serial import Kernel
 from econest.inference.solution import Solution
-from econest.models.regression import generalized  # noqa: F401 (a file may name its models)
+from econest.models import import_all
 from econest.numerics.functions import Affine, Numerical, Stacked
 from econest.optimize.history import Log, Optimization
 from econest.storage.values import Reader, Writer
@@ -170,6 +170,7 @@ class FitWriter(Writer):
 
 
 def _shipped() -> dict[str, type[ExtremumEstimator]]:
+    import_all()
     found, pending = {}, [ExtremumEstimator]
     while pending:
         cls = pending.pop()
