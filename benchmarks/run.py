@@ -74,7 +74,8 @@ def measure(*works):
         found = [pool.submit(first_run, *work).result() for pool, work in sides]
         for _ in range(TURNS):
             for (pool, work), (times, *_) in zip(sides, found, strict=True):
-                if sum(times) < ENOUGH:
+                # Our first run may have compiled a kernel.
+                if sum(times[work[1] == "ours" :]) < ENOUGH:
                     time.sleep(0.1)  # BLAS's threads in the other process spin for a moment.
                     times += pool.submit(turn, *work).result()
     return [(min(times), *rest) for times, *rest in found]
@@ -87,14 +88,14 @@ def gap(ours, theirs):
 
 
 def compare(names):
-    print(f"{'Work':46}{'Peer':30}{'ours s':>8}{'peer s':>8}{'ratio':>7}{'floor':>6}"
+    print(f"{'Work':46}{'Peer':30}{'ours s':>9}{'peer s':>9}{'ratio':>7}{'floor':>6}"
           f"{'ours MB':>9}{'peer MB':>9}{'gap':>9}")  # fmt: skip
     agree = True
     for name in names:
         work = WORKLOADS[name]
         sides = ["ours"] if work.peer is None else ["ours", "peer"]
         (seconds, memory, answer), *peers = measure(*((name, side, 1) for side in sides))
-        line = f"{work.title:46}{work.peer_name:30}{seconds:8.3f}"
+        line = f"{work.title:46}{work.peer_name:30}{seconds:9.4g}"
         if not peers:
             print(f"{line}{memory:30.0f}", flush=True)
             continue
@@ -107,7 +108,7 @@ def compare(names):
         }
         agree &= not faults["DISAGREES"]
         print(
-            f"{line}{peer_seconds:8.3f}{ratio:7.1f}{work.speed:6g}{memory:9.0f}{peer_memory:9.0f}"
+            f"{line}{peer_seconds:9.4g}{ratio:7.2f}{work.speed:6g}{memory:9.0f}{peer_memory:9.0f}"
             f"{distance:9.0e}  {', '.join(fault for fault, found in faults.items() if found)}",
             flush=True,
         )

@@ -50,6 +50,15 @@ def released_process(data):
     return new_process(data, unpacked())
 
 
+def bare_import(data, folder=ROOT):
+    compileall.compile_dir(f"{folder}/econest", quiet=1)
+    return partial(script, "import econest; print(0, 1)", folder)
+
+
+def released_import(data):
+    return bare_import(data, unpacked())
+
+
 def first_compile(kernel, data):
     def run():
         with tempfile.TemporaryDirectory() as empty:
@@ -77,6 +86,10 @@ WORKLOADS = {
     "correlated": Workload(
         "Mixed logit, 2,000 x 10 x 4, six correlated", choice_data,
         correlated, released(correlated), VERSION, 3,
+    ),
+    "import-released": Workload(
+        "import econest", nothing,
+        bare_import, released(bare_import) and released_import, VERSION, 1, scales=False,
     ),
     "new-process": Workload(
         "One logit of 1,000,000 x 20 in a new process", nothing,
