@@ -28,9 +28,11 @@ res = ee.%s.fit()
 print(*res.params, *res.bse)
 """
 CHOICE = '"choice ~ pf + cl | 0", data, draws=256, **options'
+# Like a large fit, a correlated one needs its kernel in both precisions.
+CORRELATED = 'random={"pf": "normal", "cl": "normal"}, correlated=True'
 KERNELS = {
     "logit": 'Logit.from_formula("choice ~ pf + cl", data)',
-    "mixed": f'MixedLogit.from_formula({CHOICE}, panel="id", random={{"cl": "normal"}})',
+    "mixed": f'MixedLogit.from_formula({CHOICE}, panel="id", {CORRELATED})',
     "mnp": f'MultinomialProbit.from_formula({CHOICE}, covariance="independent")',
 }
 
