@@ -74,8 +74,8 @@ def measure(*works):
         found = [pool.submit(first_run, *work).result() for pool, work in sides]
         for _ in range(TURNS):
             for (pool, work), (times, *_) in zip(sides, found, strict=True):
-                # Our first run may have compiled a kernel.
-                if sum(times[work[1] == "ours" :]) < ENOUGH:
+                # A first run may have compiled a kernel, or waited for fresh memory.
+                if sum(times[1:]) < ENOUGH and times[0] < 8 * ENOUGH:
                     time.sleep(0.1)  # BLAS's threads in the other process spin for a moment.
                     times += pool.submit(turn, *work).result()
     return [(min(times), *rest) for times, *rest in found]
